@@ -1,0 +1,7 @@
+"""FPSED: the edges and levels of a two-level signal. Needs NumPy alone."""
+
+from pyomo_uav.fpsed.detect import detect_edges
+from pyomo_uav.fpsed.edges import Edges, NotTwoLevelError
+from pyomo_uav.fpsed.paper import PaperMethod
+
+__all__ = ["Edges", "NotTwoLevelError", "PaperMethod", "detect_edges"]

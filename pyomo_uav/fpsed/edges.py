@@ -1,0 +1,65 @@
+"""What an edge detector returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class NotTwoLevelError(InputError):
+    """The signal does not switch between two levels, so it has no edges to report."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"This is not a two-level signal: {reason}.")
+        self.reason = reason
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return NotTwoLevelError, (self.reason,)
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """A two-level signal from ``start`` to ``end``. Call it with times to get its values."""
+
+    times: Array
+    rising: Array
+    low: float
+    high: float
+    start: float
+    end: float
+    periodic: bool
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __call__(self, times: ArrayLike) -> Array:
+        """The corrected signal. At an edge it has the value that follows the edge."""
+        at = np.asarray(times, dtype=float)
+        if self.periodic:
+            at = self.start + (at - self.start) % (self.end - self.start)
+        is_high = self._high_between()[np.searchsorted(self.times, at, side="right")]
+        return np.where(is_high, self.high, self.low)
+
+    @property
+    def duty_cycle(self) -> float:
+        """The share of the time that is spent at the high level."""
+        spans = np.diff([self.start, *self.times, self.end])
+        return float(spans[self._high_between()].sum() / spans.sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per edge: ``time`` and ``rising``."""
+        import pandas as pd
+
+        return pd.DataFrame({"time": self.times, "rising": self.rising})
+
+    def _high_between(self) -> Array:
+        return np.concatenate([~self.rising[:1], self.rising])

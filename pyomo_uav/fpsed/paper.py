@@ -1,0 +1,76 @@
+"""FPSED step by step as published (Elgindy 2023, section 5.1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_uav import fourier
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.fpsed.edges import Edges, NotTwoLevelError
+from pyomo_uav.fpsed.line_search import minimise
+
+
+@dataclass(frozen=True)
+class PaperMethod:
+    """The published procedure, for clean, equally spaced samples of one period.
+
+    points: M, the number of points on which the interpolant is searched, both ends included.
+        Twice the number of samples by default.
+    zone: ε̃, the half-height of the ε-zone as a share of the interpolant's range.
+    screening: r1. A crossing within this many points of a point in the zone is the same edge.
+    snap: r2. A last edge within this many points of the period's end moves onto it.
+    """
+
+    points: int | None = None
+    zone: float = 0.01
+    screening: int = 1
+    snap: int = 2
+
+    def __post_init__(self) -> None:
+        if self.points is not None and self.points < 4:
+            raise InputError(f"points is {self.points}. The search needs at least 4.")
+        if not 0 < self.zone <= 0.01:
+            raise InputError(f"zone is {self.zone}. It must be above 0 and at most 0.01.")
+        if self.screening < 0 or self.snap < 0:
+            raise InputError("screening and snap count points, and cannot be negative.")
+
+    def detect(self, samples: Array, period: float, levels: tuple[float, float] | None) -> Edges:
+        count = self.points or 2 * len(samples)
+        grid = np.linspace(0, period, count)
+        values = fourier.resample(samples, count - 1)
+        values = np.append(values, values[0])
+
+        least = _extreme(samples, period, grid, values)
+        greatest = -_extreme(-samples, period, grid, -values)
+        separation = (least + greatest) / 2
+        above = values > separation
+        crossings = np.flatnonzero(above[:-1] != above[1:])
+        if not crossings.size:
+            raise NotTwoLevelError("its interpolant never crosses the separation line")
+
+        distance = np.abs(values - separation)
+        in_zone = distance <= self.zone * (greatest - least)
+        times = np.array([self._place(crossing, grid, distance, in_zone) for crossing in crossings])
+        if crossings[-1] + 1 >= count - self.snap:  # The paper counts points from 1.
+            times[-1] = period
+        low, high = levels or (np.median(values[~above]), np.median(values[above]))
+        return Edges(times, above[crossings + 1], float(low), float(high), 0.0, period, True)
+
+    def _place(self, crossing: int, grid: Array, distance: Array, in_zone: Array) -> float:
+        """A nearby point of the ε-zone if there is one, or else the middle of the crossed cell."""
+        near = np.arange(crossing - self.screening, crossing + self.screening + 1)
+        near = near[(near >= 0) & (near < len(grid))]
+        near = near[in_zone[near]]
+        if near.size:
+            return float(grid[near[np.argmin(distance[near])]])
+        return float(grid[crossing] + grid[crossing + 1]) / 2
+
+
+def _extreme(samples: Array, period: float, grid: Array, values: Array) -> float:
+    """The interpolant's least value, refined between the neighbours of the grid's least."""
+    best = int(np.argmin(values))
+    left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    return minimise(lambda times: fourier.interpolate(samples, times, period), left, right)[1]
