@@ -1,0 +1,136 @@
+"""The functions that IPOPT calls, with exact first and second derivatives.
+
+With x the variables, e the elements and the constant sparse matrices A, S and B,
+
+    rows = A x + S e(B x)        Jacobian = A + S e′ B        Hessian = Bᵀ (Σ weight × e″) B
+
+Each shape of element is differentiated once and mapped over its occurrences, so setting up
+costs little more for 600 nodes than for 6.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.solvers.tape import Shape, replay
+from pyomo_uav.solvers.translation import Sparse, Translation
+
+
+class _Kernel(NamedTuple):
+    """One shape as functions of a column that holds its variables, then its constants."""
+
+    value: Any
+    gradient: Any
+    hessian: Any
+    hessian_pattern: Any
+
+
+@lru_cache(maxsize=1024)
+def _kernel(shape: Shape, variable_count: int, constant_count: int) -> _Kernel:
+    column = casadi.SX.sym("column", variable_count + constant_count)
+    weight = casadi.SX.sym("weight")
+    leaves = casadi.vertsplit(column)
+    result = replay(shape, leaves[:variable_count], leaves[variable_count:])[-1]
+    if variable_count:
+        hessian, gradient = casadi.hessian(result, column[:variable_count])
+    else:
+        hessian, gradient = casadi.SX(0, 0), casadi.SX(0, 1)
+    lean = {"cse": True}
+    return _Kernel(
+        casadi.Function("value", [column], [casadi.densify(result)], lean),
+        casadi.Function("gradient", [column], [casadi.densify(gradient)], lean),
+        casadi.Function("hessian", [column, weight], [_nonzeros(hessian * weight)], lean),
+        hessian.sparsity(),
+    )
+
+
+def _nonzeros(matrix: Any) -> Any:
+    return casadi.sparsity_cast(matrix, casadi.Sparsity.dense(matrix.nnz()))
+
+
+def _matrix(
+    blocks: list[tuple[Sparse, int, int]], row_factors: Array, column_factors: Array
+) -> Any:
+    """A constant sparse matrix from blocks, each with the offsets of its rows and its columns."""
+    height, width = len(row_factors), len(column_factors)
+    rows, columns, values = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)], [np.zeros(0)]
+    for block, down, across in blocks:
+        rows.append(block.rows + down)
+        columns.append(block.columns + across)
+        values.append(block.values)
+    row, column = np.concatenate(rows), np.concatenate(columns)
+    entries, places = np.unique(column * height + row, return_inverse=True)
+    scaled = np.concatenate(values) * row_factors[row] * column_factors[column]
+    column, row = np.divmod(entries, max(height, 1))
+    starts = np.searchsorted(column, np.arange(width + 1))
+    pattern = casadi.Sparsity(height, width, starts.tolist(), row.tolist())
+    return casadi.MX(casadi.DM(pattern, casadi.DM(np.bincount(places, scaled).tolist())))
+
+
+def nlp_functions(
+    translation: Translation, variable_units: Array, row_factors: Array
+) -> tuple[Any, dict[str, Any]]:
+    """The problem and the derivative options for ``casadi.nlpsol``.
+
+    IPOPT sees each variable divided by its unit, and each row multiplied by its factor.
+    The last row is the objective.
+    """
+    groups, height = translation.elements, len(row_factors) - 1
+    element_starts = np.cumsum([0] + [len(group.inputs) for group in groups.values()]).tolist()
+    leaf_starts = np.cumsum([0] + [group.leaf_count for group in groups.values()]).tolist()
+    linear = _matrix([(translation.linear, 0, 0)], row_factors, variable_units)
+    uses = [(group.uses, 0, at) for group, at in zip(groups.values(), element_starts, strict=False)]
+    into_rows = _matrix(uses, row_factors, np.ones(element_starts[-1]))
+    leaves = [
+        (group.leaves, at, 0) for group, at in zip(groups.values(), leaf_starts, strict=False)
+    ]
+    to_leaves = _matrix(leaves, np.ones(leaf_starts[-1]), variable_units)
+
+    x, p = casadi.MX.sym("x", len(variable_units)), casadi.MX.sym("p", len(translation.inputs))
+    multipliers, objective_multiplier = casadi.MX.sym("y", height), casadi.MX.sym("s")
+    weights = casadi.mtimes(into_rows.T, casadi.vertcat(multipliers, objective_multiplier))
+    sources = casadi.vertcat(casadi.densify(casadi.mtimes(to_leaves, x)), p)
+    values, gradients, hessians = [casadi.MX(0, 1)], [casadi.MX(0, 1)], [casadi.MX(0, 1)]
+    patterns, element_of_leaf = [casadi.Sparsity(0, 0)], []
+    for position, (shape, group) in enumerate(groups.items()):
+        count, first = len(group.inputs), element_starts[position]
+        own = leaf_starts[position] + np.arange(group.leaf_count).reshape(count, -1)
+        inputs = group.inputs + leaf_starts[-1]
+        kernel = _kernel(shape, own.shape[1], inputs.shape[1])
+        table = casadi.reshape(sources[np.hstack([own, inputs]).ravel().tolist()], -1, count)
+        values.append(kernel.value.map(count)(table).T)
+        if group.leaf_count:
+            element_of_leaf += np.repeat(first + np.arange(count), own.shape[1]).tolist()
+            gradients.append(casadi.vec(kernel.gradient.map(count)(table)))
+            patterns.append(casadi.kron(casadi.Sparsity.diag(count), kernel.hessian_pattern))
+        if kernel.hessian_pattern.nnz():
+            own_weights = casadi.densify(weights[first : first + count]).T
+            hessians.append(casadi.vec(kernel.hessian.map(count)(table, own_weights)))
+
+    offsets = casadi.DM((translation.offsets * row_factors).tolist())
+
+    def rows(which: slice) -> Any:
+        total = casadi.mtimes(linear[which, :], x) + offsets[which, :]
+        return casadi.densify(total + casadi.mtimes(into_rows[which, :], casadi.vcat(values)))
+
+    # Taken apart, a linear objective costs no evaluation of the elements.
+    g, f = rows(slice(height)), rows(slice(height, height + 1))
+    size = element_starts[-1], leaf_starts[-1]
+    slopes = casadi.Sparsity(*size, list(range(size[1] + 1)), element_of_leaf)
+    slopes = casadi.mtimes(casadi.sparsity_cast(casadi.vcat(gradients), slopes), to_leaves)
+    curvature = casadi.sparsity_cast(casadi.vcat(hessians), casadi.diagcat(*patterns))
+    hessian = casadi.triu(casadi.mtimes(to_leaves.T, casadi.mtimes(curvature, to_leaves)))
+    gradient = linear[height, :] + casadi.mtimes(into_rows[height, :], slopes)
+    jacobian = linear[:height, :] + casadi.mtimes(into_rows[:height, :], slopes)
+    return casadi.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]), {
+        "grad_f": casadi.Function("grad_f", [x, p], [f, casadi.densify(gradient.T)]),
+        "jac_g": casadi.Function("jac_g", [x, p], [g, jacobian]),
+        "hess_lag": casadi.Function(
+            "hess_lag", [x, p, objective_multiplier, multipliers], [hessian]
+        ),
+    }

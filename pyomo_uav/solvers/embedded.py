@@ -1,0 +1,233 @@
+"""'ipopt_embedded': a Pyomo solver over the IPOPT that ships inside the casadi wheel."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import casadi
+import numpy as np
+from pyomo.core import Suffix
+from pyomo.opt import OptSolver, SolverFactory
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.solvers.derivatives import nlp_functions
+from pyomo_uav.solvers.outcome import Outcome
+from pyomo_uav.solvers.translation import Ledger, Translation
+
+NAME = "ipopt_embedded"
+# How many models a solver object remembers, and for each how many sets of active rows.
+_KEPT = 8
+# IPOPT's own default for `constr_viol_tol`, applied to rows that hold no free variable.
+_CONSTANT_ROW_TOLERANCE = 1e-4
+# Keywords of Pyomo's file-based solvers that have nothing to act on here.
+_FILE_KEYWORDS = {"keepfiles", "symbolic_solver_labels", "report_timing", "file_determinism"}
+
+
+@SolverFactory.register(NAME, doc="IPOPT in this process, from the casadi wheel")
+class EmbeddedIpopt(OptSolver):
+    """Solves any smooth Pyomo NLP with exact second derivatives, without an executable.
+
+    The object remembers its translations: solving a model again after changing only values,
+    bounds or mutable parameters skips straight to IPOPT.
+    """
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**{"type": NAME, **keywords})
+        self._models: WeakKeyDictionary[Any, tuple[Ledger, dict[Any, _Prepared]]]
+        self._models = WeakKeyDictionary()
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return bool(casadi.has_nlpsol("ipopt"))
+
+    def version(self) -> tuple[int, ...]:
+        """The version of casadi, which fixes that of its IPOPT."""
+        return tuple(int(part) for part in casadi.__version__.split(".")[:3] if part.isdigit())
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        options: dict[str, Any] | None = None,
+        options_string: str = "",
+        timelimit: float | None = None,
+        logfile: str | None = None,
+        **keywords: Any,
+    ) -> Any:
+        if unknown := sorted(set(keywords) - _FILE_KEYWORDS):
+            raise InputError(f"'{NAME}' does not take {unknown}. IPOPT's own go in options={{…}}.")
+        started = time.perf_counter()
+        settings = {**self.options, **self._options_string_to_dict(options_string)}
+        settings.update(options or {})
+        settings.pop("solver", None)
+        if timelimit is not None:
+            settings["max_wall_time"] = timelimit
+        if logfile is not None:
+            settings.update(output_file=str(logfile), file_print_level=5)
+        if not tee:
+            settings.update(print_level=0, sb="yes")
+
+        prepared = self._prepare(model)
+        outcome = prepared.solve(model, settings)
+        results = outcome.results(NAME, time.perf_counter() - started)
+        if load_solutions:
+            outcome.load_into(model)
+        else:
+            outcome.store_in(results)
+        return results
+
+    def _prepare(self, model: Any) -> _Prepared:
+        # Taken out first, so that a ledger that an error leaves half written is not kept.
+        ledger, prepared = self._models.pop(model, (None, {}))
+        if ledger is None or not ledger.still_holds():
+            ledger, prepared = Ledger(), {}
+        rows = ledger.rows_of(model)
+        prepared[rows] = prepared.pop(rows, None) or _Prepared(ledger.translation(rows))
+        self._models[model] = ledger, prepared
+        for kept in (self._models, prepared):
+            if len(kept) > _KEPT:
+                del kept[next(iter(kept))]  # type: ignore[arg-type]
+        return prepared[rows]
+
+
+class _Prepared:
+    """A translation, with the IPOPT instances that have been set up for it."""
+
+    def __init__(self, translation: Translation) -> None:
+        self.translation = translation
+        self._scaling = b""
+        self._functions: tuple[Any, dict[str, Any]] = (None, {})
+        self._instances: dict[str, Any] = {}
+        self._constant_rows = np.ones(len(translation.constraints) + 1, dtype=bool)
+        self._constant_rows[translation.linear.rows] = False
+        for group in translation.elements.values():
+            if group.leaf_count:
+                self._constant_rows[group.uses.rows] = False
+
+    def solve(self, model: Any, settings: dict[str, Any]) -> Outcome:
+        translation = self.translation
+        variables, constraints = translation.variables, translation.constraints
+        start, lower, upper = _read_variables(variables)
+        row_lower, row_upper = translation.row_bounds()
+        inputs = translation.input_values()
+        units, factors = self._scales(model, settings)
+        self._differentiate(units, factors)
+        unsolved = np.zeros(len(variables)), np.zeros(len(constraints))
+
+        # A row without free variables is a fact to test, and would make IPOPT's matrix singular.
+        constant = self._constant_rows[:-1]
+        if constant.any():
+            rows = self._functions[0](start / units, inputs)[1].full().ravel() / factors[:-1]
+            excess = np.maximum(row_lower - rows, rows - row_upper)[constant]
+            if not (excess <= _CONSTANT_ROW_TOLERANCE).all():
+                return Outcome(translation, "Infeasible_Problem_Detected", start, *unsolved)
+            row_lower[constant], row_upper[constant] = -np.inf, np.inf
+        if (lower > upper).any() or (row_lower > row_upper).any():
+            return Outcome(translation, "Infeasible_Problem_Detected", start, *unsolved)
+        if not variables:
+            return Outcome(translation, "Solve_Succeeded", start, *unsolved)
+
+        # Pyomo's duals are the objective's slopes against each bound; casadi's are their negatives.
+        to_bound_dual, to_row_dual = -1 / (units * factors[-1]), -factors[:-1] / factors[-1]
+        arguments = {
+            "x0": start / units,
+            "lbx": lower / units,
+            "ubx": upper / units,
+            "lbg": row_lower * factors[:-1],
+            "ubg": row_upper * factors[:-1],
+        }
+        if settings.get("warm_start_init_point") == "yes":
+            bound_duals = sum(_exported(model, f"ipopt_z{side}_in", variables) for side in "LU")
+            arguments["lam_x0"] = bound_duals / to_bound_dual
+            arguments["lam_g0"] = _exported(model, "dual", constraints) / to_row_dual
+        instance = self._instance(settings)
+        found = instance(p=inputs, **{name: array.tolist() for name, array in arguments.items()})
+        statistics = instance.stats()
+        if statistics["return_status"] == "NonIpopt_Exception_Thrown":
+            # Only casadi's poll for Ctrl-C throws from inside these functions.
+            raise KeyboardInterrupt
+        return Outcome(
+            translation,
+            statistics["return_status"],
+            np.array(found["x"].nonzeros()) * units,
+            np.array(found["lam_x"].nonzeros()) * to_bound_dual,
+            np.array(found["lam_g"].nonzeros()) * to_row_dual,
+            objective=float(found["f"]) / factors[-1],
+            iterations=statistics.get("iter_count", 0),
+        )
+
+    def _scales(self, model: Any, settings: dict[str, Any]) -> tuple[Array, Array]:
+        """Variable units and row factors. The objective's factor turns a maximum into a minimum."""
+        translation = self.translation
+        rows = [*translation.constraints, translation.objective]
+        units, factors = np.ones(len(translation.variables)), np.ones(len(rows))
+        if settings.get("nlp_scaling_method") == "user-scaling":
+            settings["nlp_scaling_method"] = "none"
+            units = 1 / _exported(model, "scaling_factor", translation.variables, default=1.0)
+            factors = _exported(model, "scaling_factor", rows, default=1.0)
+        if translation.objective is not None:
+            factors[-1] *= int(translation.objective.sense)
+        return units, factors
+
+    def _differentiate(self, units: Array, factors: Array) -> None:
+        scaling = units.tobytes() + factors.tobytes()
+        if scaling != self._scaling:
+            self._functions = nlp_functions(self.translation, units, factors)
+            self._scaling, self._instances = scaling, {}
+
+    def _instance(self, settings: dict[str, Any]) -> Any:
+        key = repr(sorted(settings.items()))
+        if key not in self._instances:
+            problem, derivatives = self._functions
+            quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False}
+            lean = {"no_nlp_grad": True, "calc_lam_p": False}
+            ipopt = {name: _typed(setting) for name, setting in settings.items()}
+            try:
+                self._instances[key] = casadi.nlpsol(
+                    "ipopt", "ipopt", problem, {**quiet, **lean, **derivatives, "ipopt": ipopt}
+                )
+            except RuntimeError as error:
+                reason = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
+                raise InputError(f"IPOPT refused its options {settings}: {reason}") from None
+        return self._instances[key]
+
+
+def _typed(setting: Any) -> Any:
+    """A number given as text, which the executable would accept, as that number."""
+    if isinstance(setting, str):
+        for kind in (int, float):
+            try:
+                return kind(setting)
+            except ValueError:
+                continue
+    return setting
+
+
+def _read_variables(variables: list[Any]) -> tuple[Array, Array, Array]:
+    for variable in {id(item.domain): item for item in variables}.values():
+        if not variable.is_continuous():
+            raise InputError(
+                f"'{variable.name}' is an integer variable, and IPOPT takes continuous ones only. "
+                "Fix it, relax it with 'core.relax_integer_vars', or use a mixed-integer solver."
+            )
+    start = np.array([item.value or 0.0 for item in variables], dtype=float)
+    bounds = np.array([item.bounds for item in variables], dtype=float).reshape(-1, 2)
+    bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+    return start, bounds[:, 0], bounds[:, 1]
+
+
+def _exported(model: Any, name: str, items: list[Any], default: float = 0.0) -> Array:
+    """Each item's entry in a suffix, or that of its indexed component."""
+    suffix = model.component(name)
+    if not (isinstance(suffix, Suffix) and suffix.export_enabled() and suffix.active):
+        return np.full(len(items), default)
+    entries = {id(key): entry for key, entry in suffix.items()}
+
+    def inherited(item: Any) -> float:
+        return default if item is None else entries.get(id(item.parent_component()), default)
+
+    return np.array([entries[id(i)] if id(i) in entries else inherited(i) for i in items], float)

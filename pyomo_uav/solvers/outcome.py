@@ -1,0 +1,100 @@
+"""What the in-process IPOPT found, handed back in Pyomo's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Suffix, SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
+from pyomo.opt import TerminationCondition as Ending
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.solvers.translation import Translation
+
+# As the IPOPT executable reports them through its .sol file.
+_ENDINGS = {
+    "Solve_Succeeded": (SolverStatus.ok, Ending.optimal),
+    "Solved_To_Acceptable_Level": (SolverStatus.ok, Ending.optimal),
+    "Feasible_Point_Found": (SolverStatus.ok, Ending.optimal),
+    "Infeasible_Problem_Detected": (SolverStatus.warning, Ending.infeasible),
+    "Diverging_Iterates": (SolverStatus.warning, Ending.unbounded),
+    "Maximum_Iterations_Exceeded": (SolverStatus.warning, Ending.maxIterations),
+    "Maximum_CpuTime_Exceeded": (SolverStatus.warning, Ending.maxTimeLimit),
+    "Maximum_WallTime_Exceeded": (SolverStatus.warning, Ending.maxTimeLimit),
+    "Search_Direction_Becomes_Too_Small": (SolverStatus.warning, Ending.minStepLength),
+}
+_FAILURE = (SolverStatus.error, Ending.internalSolverError)
+
+
+@dataclass
+class Outcome:
+    """The last iterate. A dual is the slope of the objective against the bound it belongs to."""
+
+    translation: Translation
+    status: str
+    values: Array
+    bound_duals: Array
+    row_duals: Array
+    objective: float | None = None
+    iterations: int = 0
+
+    def results(self, solver_name: str, seconds: float) -> Any:
+        results = SolverResults()
+        solver = results.solver
+        solver.name = solver_name
+        solver.status, solver.termination_condition = _ENDINGS.get(self.status, _FAILURE)
+        solver.message = self.status.replace("_", " ")
+        solver.time = seconds
+        solver.iterations = self.iterations
+        results.problem.number_of_variables = len(self.values)
+        results.problem.number_of_constraints = len(self.row_duals)
+        return results
+
+    def load_into(self, model: Any) -> None:
+        StaleFlagManager.mark_all_as_stale()
+        for variable, found in zip(self.translation.variables, self.values.tolist(), strict=True):
+            variable.set_value(found, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+        for name, items, duals in self._duals():
+            suffix = model.component(name)
+            if isinstance(suffix, Suffix) and suffix.import_enabled() and suffix.active:
+                suffix.clear_all_values()
+                suffix.update(zip(items, duals, strict=True))
+
+    def store_in(self, results: Any) -> None:
+        """Fill the results so that ``model.solutions.load_from(results)`` works."""
+        translation, symbols, solution = self.translation, SymbolMap(), Solution()
+        optimal = results.solver.termination_condition == Ending.optimal
+        solution.status = SolutionStatus.optimal if optimal else SolutionStatus.other
+        entries: dict[int, dict[str, float]] = {}
+        for items, prefix, table in (
+            (translation.variables, "v", solution.variable),
+            (translation.constraints, "c", solution.constraint),
+        ):
+            for position, item in enumerate(items):
+                symbols.addSymbol(item, f"{prefix}{position}")
+                table[f"{prefix}{position}"] = entries[id(item)] = {}
+        for variable, found in zip(translation.variables, self.values.tolist(), strict=True):
+            entries[id(variable)]["Value"] = found
+        for name, items, duals in self._duals():
+            for item, dual in zip(items, duals, strict=True):
+                entries[id(item)]["Dual" if name == "dual" else name] = dual
+        if translation.objective is not None and self.objective is not None:
+            symbols.addSymbol(translation.objective, "o0")
+            solution.objective["o0"] = {"Value": self.objective}
+        solution._cuid = False
+        results.solution.insert(solution)
+        results._smap = symbols
+
+    def _duals(self) -> Iterator[tuple[str, list[Any], list[float]]]:
+        translation = self.translation
+        yield "dual", translation.constraints, self.row_duals.tolist()
+        sense = 1 if translation.objective is None else int(translation.objective.sense)
+        for name, side in (("ipopt_zL_out", 1), ("ipopt_zU_out", -1)):
+            held = np.flatnonzero(side * sense * self.bound_duals > 0)
+            variables = [translation.variables[position] for position in held.tolist()]
+            yield name, variables, self.bound_duals[held].tolist()

@@ -1,0 +1,289 @@
+"""A Pyomo model split into a constant sparse matrix and small nonlinear elements.
+
+Each row is a linear part plus a sum of elements. The linear part never meets automatic
+differentiation, which keeps dense collocation rows cheap. Rows are translated once and kept,
+so activating, adding or replacing some of them costs only the new ones.
+"""
+
+from __future__ import annotations
+
+import operator
+from array import array
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.core import Constraint, Objective
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.solvers.tape import KINDS, Shape, deep_recursion, record, weighted_variables
+
+# Kinds of component that mean nothing to an NLP solver, and would be ignored in silence.
+_CONTINUOUS = dict.fromkeys(
+    ["DerivativeVar", "Integral"], "discretise the model first, for example with 'dae.fourier'"
+)
+_DISCRETE = {
+    "SOSConstraint": "use a mixed-integer solver",
+    "Disjunct": "apply a GDP transformation and use a mixed-integer solver",
+    "Disjunction": "apply a GDP transformation and use a mixed-integer solver",
+    "LogicalConstraint": "use a mixed-integer solver",
+    "Complementarity": "apply an MPEC transformation first",
+}
+# Rows that are out of use may outnumber the others this much before they are thrown away.
+_SPARE_ROWS = 50_000
+
+
+class Sparse(NamedTuple):
+    """A matrix as its entries. Repeated ones add up."""
+
+    rows: Any
+    columns: Any
+    values: Any
+
+    @classmethod
+    def growing(cls) -> Sparse:
+        return cls(array("q"), array("q"), array("d"))
+
+    def with_rows(self, new_row: Array) -> Sparse:
+        """Renumbered, and without the rows whose new number is −1."""
+        rows = new_row[np.array(self.rows)]
+        kept = rows >= 0
+        return Sparse(rows[kept], np.array(self.columns)[kept], np.array(self.values)[kept])
+
+
+class Elements(NamedTuple):
+    """The occurrences of one shape.
+
+    ``leaves`` maps the variables to each element's own arguments in turn, ``inputs`` has a row of
+    constants for each element, and ``uses`` holds the factor with which each enters each row.
+    """
+
+    leaf_count: int
+    leaves: Sparse
+    inputs: Array
+    uses: Sparse
+
+
+class Translation(NamedTuple):
+    """The active part of a model, with the objective as its last row.
+
+    Values, bounds and parameters are not part of it: they are read afresh for each solve.
+    """
+
+    constraints: list[Any]
+    objective: Any
+    bounds: list[tuple[Any, Any]]
+    variables: list[Any]
+    inputs: list[Any]
+    offsets: Array
+    linear: Sparse
+    elements: dict[Shape, Elements]
+
+    def input_values(self) -> list[float]:
+        return [float(value(item)) for item in self.inputs]
+
+    def row_bounds(self) -> tuple[Array, Array]:
+        lower = [-np.inf if low is None else value(low) for low, _ in self.bounds]
+        upper = [np.inf if high is None else value(high) for _, high in self.bounds]
+        return np.array(lower, dtype=float), np.array(upper, dtype=float)
+
+
+class _Group:
+    def __init__(self) -> None:
+        self.count = self.leaf_count = 0
+        self.leaves, self.uses, self.inputs = Sparse.growing(), Sparse.growing(), array("q")
+
+
+class Ledger:
+    """Every row of one model that has been translated so far.
+
+    Pyomo's expressions are immutable except through named ones, so an expression that is the
+    same object, over the same named expressions and fixed variables, is the same function.
+    """
+
+    def __init__(self) -> None:
+        self._row_of: dict[int, int] = {}
+        self._components: list[Any] = []
+        self._expressions: list[Any] = []
+        self._bounds: list[tuple[Any, Any]] = []
+        self._offsets: list[float] = []
+        self._linear = Sparse.growing()
+        self._groups: dict[Shape, _Group] = defaultdict(_Group)
+        self._element_of: dict[int, tuple[_Group, int]] = {}
+        self._variables: list[Any] = []
+        self._column_of: dict[int, int] = {}
+        self._inputs: list[Any] = []
+        self._input_of: dict[Any, int] = {}
+        self._fixed: list[Any] = []
+        self._named: list[Any] = []
+        self._named_expressions: list[Any] = []
+        self._active_count = 0
+
+    def still_holds(self) -> bool:
+        return (
+            len(self._components) < 2 * self._active_count + _SPARE_ROWS
+            and all(map(operator.is_, [item.expr for item in self._named], self._named_expressions))
+            and all([variable.fixed for variable in self._fixed])
+            and not any([variable.fixed for variable in self._variables])
+        )
+
+    def rows_of(self, model: Any) -> tuple[int, ...]:
+        """The model's active constraints, and last its objective or −1. New rows are translated."""
+        _refuse(model, _CONTINUOUS | _DISCRETE)
+        objectives = list(model.component_data_objects(Objective, active=True))
+        if len(objectives) > 1:
+            names = ", ".join(objective.name for objective in objectives)
+            raise InputError(f"The model has several active objectives ({names}). Keep one active.")
+        rows = []
+        with deep_recursion(), PauseGC():
+            for component in (*model.component_data_objects(Constraint, active=True), *objectives):
+                row = self._row_of.get(id(component))
+                if row is None or component.expr is not self._expressions[row]:
+                    row = self._translate(component)
+                rows.append(row)
+        self._named_expressions += [
+            item.expr for item in self._named[len(self._named_expressions) :]
+        ]
+        self._active_count = len(rows)
+        return tuple(rows) if objectives else (*rows, -1)
+
+    def translation(self, rows: tuple[int, ...]) -> Translation:
+        new_row = np.full(len(self._components) + 1, -1)
+        new_row[list(rows)] = np.arange(len(rows))
+        linear, elements = self._linear.with_rows(new_row), {}
+        for shape, group in self._groups.items():
+            uses = group.uses.with_rows(new_row)
+            used, renumbered = np.unique(uses.columns, return_inverse=True)
+            if used.size:
+                each = group.leaf_count // group.count
+                new_leaf = np.full((group.count, each), -1)
+                new_leaf[used] = np.arange(used.size * each).reshape(used.size, each)
+                leaves = group.leaves.with_rows(new_leaf.ravel())
+                inputs = np.array(group.inputs).reshape(group.count, -1)[used]
+                elements[shape] = Elements(
+                    used.size * each, leaves, inputs, uses._replace(columns=renumbered)
+                )
+
+        groups = elements.values()
+        variables, new_column = _in_use(
+            self._variables, [linear.columns, *[g.leaves.columns for g in groups]]
+        )
+        inputs, new_input = _in_use(self._inputs, [g.inputs for g in groups])
+        return Translation(
+            constraints=[self._components[row] for row in rows[:-1]],
+            objective=self._components[rows[-1]] if rows[-1] >= 0 else None,
+            bounds=[self._bounds[row] for row in rows[:-1]],
+            variables=variables,
+            inputs=inputs,
+            offsets=np.append(self._offsets, 0.0)[list(rows)],
+            linear=linear._replace(columns=new_column[linear.columns]),
+            elements={
+                shape: g._replace(
+                    leaves=g.leaves._replace(columns=new_column[g.leaves.columns]),
+                    inputs=new_input[g.inputs],
+                )
+                for shape, g in elements.items()
+            },
+        )
+
+    def _translate(self, component: Any) -> int:
+        is_objective = component.ctype is Objective
+        lower, body, upper = (
+            (None, component.expr, None) if is_objective else component.to_bounded_expression()
+        )
+        row = self._row_of[id(component)] = len(self._components)
+        self._components.append(component)
+        self._expressions.append(component.expr)
+        self._bounds.append((lower, upper))
+        self._offsets.append(0.0)
+        self._add(row, body, 1.0)
+        return row
+
+    def _add(self, row: int, node: Any, factor: float) -> None:
+        """Add factor × node to a row, opening sums for as long as they are linear."""
+        kind = KINDS.get(node.__class__) or KINDS.learn(node)
+        if kind == "product" and node.args[0].__class__ in native_numeric_types:
+            self._add(row, node.args[1], factor * node.args[0])
+        elif kind == "variable" and not node.fixed:
+            self._add_terms(self._linear, row, [(1.0, node)], factor)
+        elif kind == "linear" and (terms := weighted_variables(node)):
+            self._add_terms(self._linear, row, terms, factor)
+        elif kind == "sum" or kind == "linear":
+            for term in node.args:
+                self._add(row, term, factor)
+        elif kind == "negation":
+            self._add(row, node.args[0], -factor)
+        elif kind == "number":
+            self._offsets[row] += factor * node
+        elif kind == "named":
+            self._named.append(node)
+            self._add(row, node.expr, factor)
+        elif kind == "product" and node.args[1].__class__ in native_numeric_types:
+            self._add(row, node.args[0], factor * node.args[1])
+        elif kind == "division" and node.args[1].__class__ in native_numeric_types:
+            self._add(row, node.args[0], factor / node.args[1])
+        else:
+            group, element = self._element_of.get(id(node)) or self._record(node)
+            group.uses.rows.append(row)
+            group.uses.columns.append(element)
+            group.uses.values.append(factor)
+
+    def _record(self, node: Any) -> tuple[_Group, int]:
+        tape = record([node], self._named)
+        group = self._groups[tape.shape]
+        for leaf in tape.variables:
+            terms = (
+                [(1.0, leaf)] if KINDS[leaf.__class__] == "variable" else weighted_variables(leaf)
+            )
+            self._add_terms(group.leaves, group.leaf_count, terms or [], 1.0)
+            group.leaf_count += 1
+        group.inputs.extend([self._input(constant) for constant in tape.constants])
+        self._element_of[id(node)] = group, group.count
+        group.count += 1
+        return self._element_of[id(node)]
+
+    def _add_terms(self, matrix: Sparse, row: int, terms: list[Any], factor: float) -> None:
+        rows, columns, values = matrix
+        for weight, variable in terms:
+            column = self._column_of.get(id(variable))
+            if column is None:
+                column = self._column_of[id(variable)] = len(self._variables)
+                self._variables.append(variable)
+            rows.append(row)
+            columns.append(column)
+            values.append(factor * weight)
+
+    def _input(self, constant: Any) -> int:
+        key = (constant,) if constant.__class__ in native_numeric_types else id(constant)
+        position = self._input_of.get(key)
+        if position is None:
+            position = self._input_of[key] = len(self._inputs)
+            self._inputs.append(constant)
+            if KINDS.get(constant.__class__) == "variable":
+                self._fixed.append(constant)
+        return position
+
+
+def _in_use(items: list[Any], references: list[Array]) -> tuple[list[Any], Array]:
+    """The items that are referred to, and each old position's new one."""
+    used = np.zeros(len(items), dtype=bool)
+    for positions in references:
+        used[positions] = True
+    return [items[position] for position in np.flatnonzero(used).tolist()], np.cumsum(used) - 1
+
+
+def refuse_discrete_components(model: Any) -> None:
+    _refuse(model, _DISCRETE)
+
+
+def _refuse(model: Any, remedies: dict[str, str]) -> None:
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ in remedies:
+            component = next(model.component_objects(kind, active=True))
+            raise InputError(
+                f"'{component.name}' is a {kind.__name__}, which IPOPT cannot take: "
+                f"{remedies[kind.__name__]}."
+            )
