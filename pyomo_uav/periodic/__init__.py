@@ -1,0 +1,1 @@
+"""Periodic optimal control of any pyomo.dae model. Nothing here knows of aircraft."""

@@ -1,0 +1,241 @@
+"""The proof: the controls flown again by an adaptive integrator, from the first state alone.
+
+SUNDIALS integrates the model's equations with its own steps and its own multistep formulas.
+It shares no node, weight or state value with the collocation, apart from the start.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import casadi
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.equations import Equations
+from pyomo_uav.periodic.polynomials import Path, lagrange, lobatto
+from pyomo_uav.periodic.problem import Problem, Scales
+from pyomo_uav.periodic.structure import EQUAL, LOWER, Row
+from pyomo_uav.periodic.symbolic import stack
+
+# The integrator's own error must be far below what it is asked to confirm.
+_MARGIN = 1e-4
+# Limits are looked at this many times per cycle at least, and per cell at most.
+_LOOKS, _MOST_LOOKS_PER_CELL = 1000, 24
+
+
+@dataclass(frozen=True)
+class Check:
+    """The result of flying a cycle again. Errors are shares of the matching scale.
+
+    closure: for each state that must close, how far from its start it ends.
+    violation: the most by which any limit or condition is broken, and ``worst_limit`` its name.
+    objective: the objective that was flown, and ``objective_error`` its distance from the claim.
+    """
+
+    closure: dict[str, float]
+    violation: float
+    worst_limit: str | None
+    objective: float
+    objective_error: float
+    tolerance: float
+
+    @property
+    def closure_error(self) -> float:
+        return float(np.max(list(self.closure.values()), initial=0.0))
+
+    @property
+    def failures(self) -> list[str]:
+        """A sentence for each test that failed."""
+        if np.isnan(self.objective):
+            return ["the integrator could not follow these controls to the end"]
+        tests = {f"'{name}' misses its start by": miss for name, miss in self.closure.items()}
+        tests[f"'{self.worst_limit}' is broken by"] = self.violation
+        tests["the objective that was flown differs by"] = self.objective_error
+        return [
+            f"{what} {error:.1e} of its scale"
+            for what, error in tests.items()
+            if not error <= self.tolerance
+        ]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+
+@dataclass(frozen=True)
+class Flown:
+    """``points`` has the axes (cell, look, column), with passive states after the columns."""
+
+    times: Array
+    points: Array
+    scalars: Array
+
+
+def judge(
+    problem: Problem, flown: Flown, scales: Scales, claimed: float, tolerance: float
+) -> Check:
+    equations, points, scalars = problem.equations, flown.points, flown.scalars
+    names = [*equations.columns, *equations.passive]
+    misses = np.abs(points[-1, -1] - points[0, 0]) / np.append(scales.columns, scales.passive)
+    closure = {
+        name: float(misses[names.index(name)])
+        for name, _ in equations.structure.rate_of
+        if name not in equations.structure.drift
+    }
+    residuals = problem.along(points, flown.times, scalars)[2]
+    objective, conditions, _ = equations.once(
+        *problem.end_arguments(points[0, 0], points[-1, -1], scalars)
+    )
+    conditions = _signed(equations.conditions, conditions / scales.conditions)
+    conditions[
+        [
+            row.name == equations.structure.phase and problem.clock_is_free
+            for row in equations.conditions
+        ]
+    ] = 0
+    outside = np.maximum(problem.scalar_lower - scalars, scalars - problem.scalar_upper)
+    broken = np.concatenate(
+        [
+            excesses(problem, scales, points, residuals).max(axis=(0, 1)),
+            conditions,
+            outside / scales.scalars,
+        ]
+    )
+    limits = [row.name for row in equations.rows] + 2 * equations.columns
+    limits += [row.name for row in equations.conditions] + equations.scalars
+    violation = float(np.max(broken, initial=0.0))
+    return Check(
+        closure=closure,
+        violation=violation,
+        worst_limit=limits[int(np.argmax(broken))] if violation != 0 else None,
+        objective=float(objective[0]) if np.isfinite(points).all() else np.nan,
+        objective_error=abs(float(objective[0]) - claimed) / scales.objective,
+        tolerance=tolerance,
+    )
+
+
+def excesses(problem: Problem, scales: Scales, points: Array, residuals: Array) -> Array:
+    """By how much each row, each lower bound and each upper bound is broken. Negative if held."""
+    columns = points[..., : len(problem.lower)]
+    return np.concatenate(
+        [
+            _signed(problem.equations.rows, residuals / scales.rows),
+            (problem.lower - columns) / scales.columns,
+            (columns - problem.upper) / scales.columns,
+        ],
+        axis=-1,
+    )
+
+
+def _signed(rows: list[Row], residuals: Array) -> Array:
+    sides = np.array([row.side for row in rows], dtype="U5")
+    return np.where(
+        sides == EQUAL, np.abs(residuals), np.where(sides == LOWER, -residuals, residuals)
+    )
+
+
+def fly(problem: Problem, path: Path, scalars: Array, scales: Scales, tolerance: float) -> Flown:
+    """Integrate from the path's first states. From a point where that fails, values are NaN."""
+    equations = problem.equations
+    states, solved = len(equations.states), _solved_algebraics(equations)
+    cells, count = path.values.shape[:2]
+    looks = int(np.clip(_LOOKS // cells, 2, _MOST_LOOKS_PER_CELL))
+    shares = np.linspace(0, 1, looks + 1)
+    given = path.values[..., states + solved : len(equations.columns)]
+    series = (lobatto(count).to_legendre @ given).reshape(cells, -1)
+    sizes = np.append(scales.columns[:states], scales.scalars[equations.integral_slice])
+    shared = np.concatenate([sizes, scalars, problem.constants, [problem.length]]).tolist()
+
+    running = np.full((cells, looks + 1, len(sizes)), np.nan)
+    points = lagrange(count, shares) @ path.values
+    here = np.append(path.values[0, 0, :states], np.zeros(len(equations.integrals)))
+    stiff = False
+    for cell in range(cells):
+        inputs = [*path.breaks[cell : cell + 2], *here[:states], *series[cell], *shared]
+        start = path.values[cell, 0, states : states + solved].tolist()
+        for method in {stiff: None, True: None}:
+            integrator = _integrator(equations, count, looks, tolerance * _MARGIN, method)
+            try:
+                found = integrator(p=inputs, z0=start)
+            except RuntimeError as error:
+                if "KeyboardInterrupt" in str(error):
+                    raise KeyboardInterrupt from None
+                stiff = True
+            else:
+                break
+        else:
+            break
+        running[cell] = here + np.reshape(found["xf"].nonzeros(), (looks + 1, -1)) * sizes
+        points[cell, :, states : states + solved] = np.reshape(
+            found["zf"].nonzeros(), (looks + 1, solved)
+        )
+        here = running[cell, -1]
+
+    points[..., :states] = running[..., :states]
+    passive = running[..., states + len(equations.structure.integrals) :]
+    points[..., len(equations.columns) :] = scalars[equations.start_slice] + passive
+    flown = scalars.copy()
+    flown[equations.integral_slice] = running[-1, -1, states:]
+    return Flown(path.breaks[:-1, None] + path.widths[:, None] * shares, points, flown)
+
+
+def _solved_algebraics(equations: Equations) -> int:
+    """Implicit equations that read no state only tie inputs together, and are checked as limits."""
+    count = len(equations.algebraics)
+    return count if equations.row_reads[:count, : len(equations.states)].any() else 0
+
+
+@lru_cache(maxsize=32)
+def _integrator(equations: Equations, count: int, looks: int, accuracy: float, stiff: bool) -> Any:
+    """Crosses one cell. Its unknowns are the scaled changes since the cell's start."""
+    states, solved = len(equations.states), _solved_algebraics(equations)
+    inputs = len(equations.columns) - states - solved
+    share, edges = casadi.SX.sym("share"), casadi.SX.sym("edges", 2)
+    change = casadi.SX.sym("change", states + len(equations.integrals))
+    sizes, start = casadi.SX.sym("sizes", change.numel()), casadi.SX.sym("start", states)
+    algebraics, length = casadi.SX.sym("algebraics", solved), casadi.SX.sym("length")
+    series = casadi.SX.sym("series", inputs, count)
+
+    legendre = [casadi.SX(1), 2 * share - 1]
+    for n in range(1, count - 1):
+        legendre.append(((2 * n + 1) * legendre[1] * legendre[n] - n * legendre[n - 1]) / (n + 1))
+    width = edges[1] - edges[0]
+    point = stack([start + (sizes * change)[:states, :], algebraics, series @ stack(legendre)])
+    slopes, residuals = casadi.substitute(
+        [stack([equations.rates, equations.integrands]), equations.residuals[:solved, :]],
+        [stack([equations.point, equations.time])],
+        [stack([point, edges[0] + width * share])],
+    )
+    parameters = [
+        edges,
+        start,
+        series,
+        sizes,
+        equations.scalar_symbols,
+        equations.constants,
+        length,
+    ]
+    system = {
+        "t": share,
+        "x": change,
+        "p": stack(parameters),
+        "ode": slopes * length * width / sizes,
+    }
+    options: dict[str, Any] = {
+        "abstol": accuracy,
+        "reltol": accuracy,
+        "max_num_steps": 20_000 if stiff or solved else 2000,
+        "disable_internal_warnings": True,
+        "show_eval_warnings": False,
+    }
+    grid = np.linspace(0, 1, looks + 1).tolist()
+    if solved:
+        return casadi.integrator(
+            "fly", "idas", {**system, "z": algebraics, "alg": residuals}, 0, grid, options
+        )
+    if not stiff:
+        options |= {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional"}
+    return casadi.integrator("fly", "cvodes", system, 0, grid, options)

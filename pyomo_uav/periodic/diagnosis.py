@@ -1,0 +1,54 @@
+"""Why a solve failed, in the model's own words."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from pyomo.common.log import LoggingIntercept
+
+from pyomo_uav.errors import SolveError
+
+_WORST_SHOWN = 3
+# Rows are scaled to order one, so a smaller residual is not what stopped the solver.
+_NOTICEABLE = 1e-6
+_KINDS = {"dynamics": "the equation of '{}'", "quadrature": "the integral '{}'"}
+
+
+class NotSolved(SolveError):
+    """One attempt failed. Most are retried, so IDAES is only asked when the message is read."""
+
+    def __init__(self, cause: str, model: Any, advice: str = "") -> None:
+        super().__init__(cause, model)
+        self.cause, self.advice = cause, advice
+
+    def with_advice(self, advice: str) -> NotSolved:
+        return NotSolved(self.cause, self.model, advice)
+
+    def __str__(self) -> str:
+        return self._message
+
+    @cached_property
+    def _message(self) -> str:
+        worst = worst_constraints(self.model) if self.model is not None else []
+        broken = [f"Worst at the last iterate: {', '.join(worst)}."] if worst else []
+        return " ".join([f"No verified cycle: {self.cause}.", *broken, self.advice]).strip()
+
+
+def worst_constraints(model: Any) -> list[str]:
+    """The constraints that the model's present values break most, with by how much."""
+    with LoggingIntercept(module="idaes"):
+        from idaes.core.util.model_statistics import large_residuals_set
+
+        residuals = large_residuals_set(model, tol=_NOTICEABLE, return_residual_values=True)
+    worst: dict[str, float] = {}
+    for row, residual in residuals.items():
+        index = row.index()
+        name = index[0] if isinstance(index, tuple) else index
+        family = row.parent_component().local_name
+        if row.parent_block() is not model:
+            name, family = str(name).removeprefix("state[").removesuffix("]"), "dynamics"
+        label = _KINDS.get(family, "'{}'").format(name)
+        worst[label] = max(worst.get(label, 0.0), float("inf") if residual is None else residual)
+    ranked = sorted(worst.items(), key=lambda item: -item[1])[:_WORST_SHOWN]
+    return [f"{label} (off by {residual:.2g} of its scale)" for label, residual in ranked]

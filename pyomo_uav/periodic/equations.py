@@ -1,0 +1,258 @@
+"""A model's structure in the standard form of optimal control, as CasADi expressions.
+
+    point v = (states, algebraics, controls)       scalars p, constants k, time τ in [0, 1]
+    states' = rates(v, p, τ)      integral = ∫ integrand(v, p, τ)      rows(v, p, τ) ⋚ 0
+    minimise objective(v(0), states(1), p)         with conditions(v(0), states(1), p) ⋚ 0
+
+Rates and integrands are per unit of the model's own time. Each integral is one of the scalars.
+A *passive* state, which no equation reads, is just a start value and an integral.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from pyomo_uav.errors import InputError
+from pyomo_uav.periodic.roles import assign_roles
+from pyomo_uav.periodic.structure import END, EQUAL, Row, Sheet, Structure
+from pyomo_uav.periodic.symbolic import OnArrays, dependence, stack
+from pyomo_uav.solvers.tape import replay
+
+_Rows = list[tuple[Row, Any]]
+
+
+class Limit(NamedTuple):
+    """A row that is only a bound on one variable: slope × variable + offset ⋚ 0."""
+
+    row: Row
+    variable: str
+    slope: Any
+    offset: Any
+
+
+@lru_cache(maxsize=32)
+def equations_of(structure: Structure) -> Equations:
+    return Equations(structure)
+
+
+class Equations:
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.time = casadi.SX.sym("time")
+        self._constants: list[Any] = []
+        self.limits: list[Limit] = []
+        self._symbols = {
+            name: casadi.SX.sym("s")
+            for name in (*structure.series, *structure.scalars, *structure.integrals)
+        }
+        self._sides = dict(zip(structure.series, structure.bounded_sides, strict=True))
+        self.autonomous = not any(structure.along.constants)
+        rows, integrands = self._replay(structure.along, lambda name, _: self._symbols[name])
+        rates, rows, integrands = self._eliminate(rows, integrands)
+        self._sort_states(rates, rows, integrands)
+        conditions, (self.objective, self.shortest_on) = self._replay(structure.once, self._at_end)
+
+        # A derived variable's bounds are rows. Their values follow the model's own constants.
+        self.derived_bounds = [
+            Row(name, side) for name in self.derived for side in self._sides[name]
+        ]
+        rows += [(row, self.derived[row.name] - self._constant()) for row in self.derived_bounds]
+        self.constants = stack(self._constants)
+        self.rows, self.residuals = self._without_limits(rows, [*self.states, *self.controls])
+        self.conditions, self.condition_residuals = self._without_limits(conditions, self.scalars)
+
+    def _constant(self) -> Any:
+        self._constants.append(casadi.SX.sym("k"))
+        return self._constants[-1]
+
+    def _replay(self, sheet: Sheet, leaf: Callable[[str, str], Any]) -> tuple[_Rows, list[Any]]:
+        constants = [
+            sum(self._constant() * term for term in series.terms(self.time))
+            if series
+            else self._constant()
+            for series in sheet.constants
+        ]
+        steps = replay(sheet.shape, [leaf(*place) for place in sheet.leaves], constants)
+        outputs = [steps[position] for position in sheet.outputs]
+        rows = [(row, outputs[2 * n] - outputs[2 * n + 1]) for n, row in enumerate(sheet.rows)]
+        return rows, outputs[2 * len(rows) :]
+
+    def _eliminate(self, rows: _Rows, integrands: list[Any]) -> tuple[dict[str, Any], _Rows, Any]:
+        """Substitute every unknown that has an explicit formula."""
+        structure, symbols = self.structure, self._symbols
+        rate_of = dict(structure.rate_of)
+        self.rate_names = set(rate_of.values()) - set(rate_of)
+        unknowns = [name for name in reversed(structure.series) if name not in rate_of]
+        # Rates are there to be determined, and bounds are the mark of a control.
+        unknowns.sort(key=lambda name: (name not in self.rate_names, len(self._sides[name])))
+        roles = assign_roles(
+            [(row.name, residual) for row, residual in rows if row.side == EQUAL],
+            {name: symbols[name] for name in unknowns},
+            self.rate_names,
+            stack([self.time, *[symbols[name] for name in structure.series]]),
+        )
+        self.derived, self.algebraics = roles.formulas, roles.algebraics
+        self.controls = [name for name in structure.series if name in roles.controls]
+        if structure.on_off not in (None, *self.controls):
+            raise InputError(f"on_off is '{structure.on_off}', which is not a free control.")
+        old, new = stack([symbols[n] for n in self.derived]), stack(list(self.derived.values()))
+        rates = {state: self.derived.get(rate, symbols[rate]) for state, rate in rate_of.items()}
+        kept = [(Row(name, EQUAL), residual) for name, residual in roles.implicit]
+        kept += [(row, casadi.substitute(r, old, new)) for row, r in rows if row.side != EQUAL]
+        return rates, kept, casadi.substitute(stack(integrands), old, new)
+
+    def _sort_states(self, rates: dict[str, Any], rows: _Rows, integrands: Any) -> None:
+        structure, symbols = self.structure, self._symbols
+        read = stack([*rates.values(), *[r for _, r in rows], integrands, *self.derived.values()])
+        self.passive = [
+            name
+            for name in rates
+            if not self._sides[name] and not casadi.depends_on(read, symbols[name])
+        ]
+        self.states = [name for name in rates if name not in self.passive]
+        self.columns = [*self.states, *self.algebraics, *self.controls]
+        self.integrals = [*structure.integrals, *[change_of(name) for name in self.passive]]
+        starts = [start_of(name) for name in self.passive]
+        self.scalars = [*structure.scalars, *starts, *self.integrals]
+        symbols |= {name: casadi.SX.sym("p") for name in self.scalars if name not in symbols}
+        self.point = stack([symbols[name] for name in self.columns])
+        self.scalar_symbols = stack([symbols[name] for name in self.scalars])
+        self.final = casadi.SX.sym("final", len(self.states))
+        self.rates = stack([rates[name] for name in self.states])
+        self.integrands = stack([integrands, *[rates[name] for name in self.passive]])
+        self.drifts = np.array([name in structure.drift for name in self.states], dtype=bool)
+
+    def _at_end(self, name: str, when: str) -> Any:
+        """A variable at an end of the horizon. Only a drifting state differs between the two."""
+        drifted = when == END and name in self.structure.drift
+        if name in self.passive:
+            start = self._symbols[start_of(name)]
+            return start + self._symbols[change_of(name)] if drifted else start
+        if drifted and name in self.states:
+            return self.final[self.states.index(name)]
+        return casadi.substitute(self.derived.get(name, self._symbols[name]), self.time, 0)
+
+    def _without_limits(self, rows: _Rows, names: list[str]) -> tuple[list[Row], Any]:
+        """Move the rows that only bound one of these variables into ``limits``."""
+        everything = stack([self.point, self.scalar_symbols, self.final, self.time])
+        reads = dependence(stack([residual for _, residual in rows]), everything)
+        kept = []
+        for (row, residual), read in zip(rows, reads, strict=True):
+            name = dict(enumerate([*self.columns, *self.scalars])).get(int(read.argmax()))
+            if read.sum() == 1 and name in names:
+                symbol = self._symbols[name]
+                slope = casadi.jacobian(residual, symbol)
+                if not slope.is_zero() and not casadi.depends_on(slope, symbol):
+                    self.limits.append(
+                        Limit(row, name, slope, casadi.substitute(residual, symbol, 0))
+                    )
+                    continue
+            kept.append((row, residual))
+        return [row for row, _ in kept], stack([residual for _, residual in kept])
+
+    @property
+    def control_slice(self) -> slice:
+        return slice(len(self.columns) - len(self.controls), len(self.columns))
+
+    @property
+    def start_slice(self) -> slice:
+        """Where the passive states' first values are among the scalars."""
+        return slice(len(self.structure.scalars), self.integral_slice.start)
+
+    @property
+    def integral_slice(self) -> slice:
+        return slice(len(self.scalars) - len(self.integrals), len(self.scalars))
+
+    @property
+    def along_inputs(self) -> list[Any]:
+        return [self.point, self.time, self.scalar_symbols, self.constants]
+
+    @property
+    def once_inputs(self) -> list[Any]:
+        return [self.point, self.final, self.scalar_symbols, self.constants]
+
+    @cached_property
+    def along(self) -> OnArrays:
+        """Rates, integrands and row residuals."""
+        return OnArrays(self.along_inputs, [self.rates, self.integrands, self.residuals])
+
+    @cached_property
+    def once(self) -> OnArrays:
+        """The objective, the conditions' residuals and the shortest pulse."""
+        outputs = [self.objective, self.condition_residuals, self.shortest_on]
+        return OnArrays(self.once_inputs, outputs)
+
+    @cached_property
+    def derived_values(self) -> OnArrays:
+        return OnArrays(self.along_inputs, [stack(list(self.derived.values()))])
+
+    @cached_property
+    def limit_values(self) -> OnArrays:
+        parts = [
+            stack([getattr(limit, part) for limit in self.limits]) for part in ("slope", "offset")
+        ]
+        return OnArrays([self.constants], parts)
+
+    @cached_property
+    def row_slopes(self) -> OnArrays:
+        unknowns = stack([self.point, self.scalar_symbols])
+        return OnArrays(self.along_inputs, [casadi.jacobian(self.residuals, unknowns)])
+
+    @cached_property
+    def once_slopes(self) -> OnArrays:
+        outputs = stack([self.objective, self.condition_residuals])
+        return OnArrays(self.once_inputs, [casadi.jacobian(outputs, stack(self.once_inputs[:3]))])
+
+    @cached_property
+    def row_reads(self) -> Any:
+        """Whether each row reads each column of the point."""
+        return dependence(self.residuals, self.point)
+
+    @cached_property
+    def reads_the_clock(self) -> Any:
+        """Whether the objective, and then each condition, reads values at an end of the horizon."""
+        outputs = stack([self.objective, self.condition_residuals])
+        return dependence(outputs, stack([self.point, self.final])).any(axis=1)
+
+    @cached_property
+    def scalar_is_read(self) -> Any:
+        outputs = [self.rates, self.integrands, self.residuals, self.condition_residuals]
+        everything = stack([*outputs, self.objective, self.shortest_on])
+        return dependence(everything, self.scalar_symbols).any(axis=0)
+
+    @cached_property
+    def hamiltonian(self) -> OnArrays:
+        """H = costates · rates + weights · integrands, and its slope and curvature in each control.
+
+        The algebraic variables move with the controls, as their equations require.
+        """
+        costates = casadi.SX.sym("costates", len(self.states) + len(self.integrals))
+        total = casadi.dot(costates, stack([self.rates, self.integrands]))
+        slopes, curvatures = [], []
+        for direction in self._control_directions():
+            slopes.append(casadi.jtimes(total, self.point, direction))
+            curvatures.append(casadi.jtimes(slopes[-1], self.point, direction))
+        return OnArrays([*self.along_inputs, costates], [total, stack(slopes), stack(curvatures)])
+
+    def _control_directions(self) -> Iterator[Any]:
+        algebraic = slice(len(self.states), self.control_slice.start)
+        for column in range(self.control_slice.start, self.control_slice.stop):
+            direction = casadi.SX.zeros(len(self.columns))
+            direction[column] = 1
+            if self.algebraics:
+                slopes = casadi.jacobian(self.residuals[: len(self.algebraics)], self.point)
+                direction[algebraic] = -casadi.solve(slopes[:, algebraic], slopes[:, column])
+            yield direction
+
+
+def start_of(state: str) -> str:
+    return f"start of {state}"
+
+
+def change_of(state: str) -> str:
+    return f"change of {state}"

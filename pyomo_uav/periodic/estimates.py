@@ -1,0 +1,192 @@
+"""How far a solution on arcs is from exact, cell by cell, and where to cut the cells."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.fpsed.arcs import FREE, LOW
+from pyomo_uav.periodic.arc_program import NODES
+from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.check import excesses
+from pyomo_uav.periodic.polynomials import lobatto
+
+_FINE = 13
+_GRID = lobatto(_FINE)
+# A limit this near, as a share of its scale, is taken to be holding the control back.
+_ACTIVE = 1e-4
+# A path that is that near for this share of a cell rides the limit, and does not just touch it.
+_RIDING = 0.1
+# A wrong sign smaller than this share of the switching function's size is the duals' noise.
+_SIGN_NOISE = 1e-3
+_MOST_PIECES = 5
+# A cut nearer than this to a cell's end would leave a useless sliver.
+_SLIVER = 0.04
+
+
+@dataclass(frozen=True)
+class Errors:
+    """One entry per cell, each a share of the matching scale.
+
+    defect: how far the states stray from the solution of their equations.
+    excess: how far a limit is broken between nodes.
+    loss: the objective that better free controls would still gain.
+    order: how fast that loss falls as the cell is cut.
+    corner: where in the cell a control meets its bound or a path touches a limit, or NaN.
+    wrong: where the switching function contradicts a level, by (cell, point, control).
+    wrong_loss: the objective that mending all of that would gain, to first order.
+    """
+
+    defect: Array
+    excess: Array
+    loss: Array
+    order: Array
+    corner: Array
+    wrong: Array
+    wrong_loss: float
+    touches_a_limit: bool = False
+
+    def __str__(self) -> str:
+        return (
+            f"defect {self.defect.max():.1e}, excess {self.excess.max():.1e}, "
+            f"loss {self.loss.sum():.1e}, wrong sign {self.wrong_loss:.1e}"
+        )
+
+    def is_feasible(self, path_tolerance: float) -> bool:
+        return bool(max(self.defect.max(), 2 * self.excess.max()) <= path_tolerance)
+
+    def cuts(self, tolerance: float, path_tolerance: float) -> list[list[float]]:
+        """The shares at which to cut each cell, so that one more solve should be enough."""
+        shortfalls = [self.defect / path_tolerance, 2 * self.excess / path_tolerance]
+        pieces = np.ones(len(self.loss))
+        for shortfall, order in zip(shortfalls, (6, 4), strict=True):
+            # While any cell needs cutting, those that nearly do are cut as well.
+            wanted = np.ceil((2 * shortfall) ** (1 / order)) if shortfall.max() > 1 else 1
+            pieces = np.maximum(pieces, wanted)
+        lossy = np.zeros(len(self.loss), dtype=bool)
+        if self.loss.sum() > tolerance / 2:
+            ascending = np.argsort(self.loss)
+            lossy[ascending[np.cumsum(self.loss[ascending]) > tolerance / 8]] = True
+            share = np.maximum(self.loss * 8 * lossy.sum() / tolerance, 1)
+            pieces = np.maximum(pieces, np.where(lossy, np.ceil(share ** (1 / self.order)), 1))
+
+        cuts = []
+        for count, corner, is_lossy in zip(pieces, self.corner, lossy, strict=True):
+            count = int(min(max(count, 2 * is_lossy), _MOST_PIECES))
+            if count > 1 and _SLIVER < corner < 1 - _SLIVER:
+                before, after = (math.ceil((count - 1) * part) for part in (corner, 1 - corner))
+                shares = [
+                    *np.linspace(0, corner, before + 1),
+                    *np.linspace(corner, 1, after + 1)[1:],
+                ]
+            else:
+                shares = list(np.linspace(0, 1, count + 1))
+            cuts.append(shares[1:-1])
+        return cuts
+
+
+def estimate(candidate: Candidate, switched: Array) -> Errors:
+    """``switched`` marks the controls that the Hamiltonian does not pin between their bounds."""
+    problem, path, scales, mesh = (
+        candidate.problem,
+        candidate.path,
+        candidate.scales,
+        candidate.mesh,
+    )
+    equations, controls = problem.equations, problem.equations.control_slice
+    assert mesh is not None
+    points = path.on_grid(_FINE)
+    rates, integrands, residuals = problem.along(points, path.times(_FINE), candidate.scalars)
+    durations = problem.length * path.widths
+    excess = excesses(problem, scales, points, residuals)
+    defect = _defect(candidate, points, np.concatenate([rates, integrands], axis=-1))
+    worst = np.nan_to_num(excess.max(axis=(1, 2)), nan=1.0).clip(0)
+    corner, wrong = np.full(len(defect), np.nan), np.zeros(points[..., controls].shape, dtype=bool)
+    if candidate.costates is None or candidate.held is None:
+        return Errors(
+            defect, worst, np.zeros(len(defect)), np.ones(len(defect)), corner, wrong, 0.0
+        )
+
+    _, slope, curvature = (np.nan_to_num(part) for part in candidate.hamiltonian(_FINE))
+    near = excess > -_ACTIVE
+    states, equalities, rows = len(equations.states), len(equations.algebraics), len(equations.rows)
+    near[..., :equalities] = False
+    # Where a limit reads a control, the Hamiltonian lacks its multiplier and cannot judge that control.
+    moved_by = equations.row_reads[:, controls] | equations.row_reads[
+        :, states : controls.start
+    ].any(axis=1, keepdims=True)
+    unheld = ~(near[..., :rows].any(axis=1) @ moved_by)[:, None, :]
+    # Along any limit the multipliers ripple from node to node, and may not even be unique.
+    on_state_bound = (
+        near[..., rows:].reshape(*points.shape[:2], 2, -1)[..., :states].any(axis=(2, 3))
+    )
+    on_limit = (near[..., :rows].any(axis=2) | on_state_bound) @ _GRID.weights
+    riding = on_limit[:, None, None] > _RIDING
+    weights = durations[:, None, None] * _GRID.weights[:, None] / scales.objective
+    now, lower, upper = points[..., controls], problem.lower[controls], problem.upper[controls]
+
+    # A free control would rather be one Newton step away, within its bounds.
+    regular = unheld & ~riding & (curvature > 0) & ~switched
+    target = now - slope / np.where(regular, curvature, np.inf)
+    step = np.clip(target, lower, upper) - now
+    loss = (-weights * step * (slope + curvature * step / 2)).sum(axis=(1, 2)).clip(0)
+    for bound in (lower, upper):
+        beyond = np.where(regular & np.isfinite(bound), target - bound, np.nan)
+        for cell, point, control in np.argwhere(beyond[:, :-1] * beyond[:, 1:] < 0):
+            near, far = beyond[cell, point : point + 2, control]
+            corner[cell] = np.interp(near / (near - far), [0, 1], _GRID.points[point : point + 2])
+    for cell in np.flatnonzero(candidate.held > loss):
+        corner[cell] = _peak(excess[cell])
+
+    levels = mesh.levels[:, None, :]
+    pull = np.where(levels == LOW, -slope, slope) * ((levels != FREE) & unheld & ~riding)
+    if equations.structure.on_off is not None:
+        pull[..., equations.controls.index(equations.structure.on_off)] = 0
+    wrong = pull > _SIGN_NOISE * np.abs(slope).max(axis=(0, 1))
+    wrong_loss = float((weights * pull * wrong * scales.columns[controls]).sum())
+    return Errors(
+        defect,
+        worst,
+        loss + candidate.held,
+        np.where(candidate.held > loss, 3, 6),
+        corner,
+        wrong,
+        wrong_loss,
+        bool(on_limit.any()),
+    )
+
+
+def _defect(candidate: Candidate, points: Array, slopes: Array) -> Array:
+    problem, path, scales = candidate.problem, candidate.path, candidate.scales
+    equations = problem.equations
+    states, known = len(equations.states), len(equations.structure.integrals)
+    steps = problem.length * path.widths[:, None, None]
+    rises = steps * (_GRID.integral @ slopes)
+    rise_of_states = np.delete(rises, slice(states, states + known), axis=-1)
+    values = np.delete(points, slice(states, len(equations.columns)), axis=-1)
+    sizes = np.append(scales.columns[:states], scales.passive)
+    defect = np.abs((values - values[:, :1] - rise_of_states) / sizes).max(axis=(1, 2))
+
+    at_nodes = problem.along(path.on_grid(NODES), path.times(NODES), candidate.scalars)[1]
+    missed = (steps[:, 0] * (lobatto(NODES).weights @ at_nodes) - rises[:, -1, states:])[:, :known]
+    # Errors of quadrature add up over the cells.
+    missed = np.abs(missed / scales.scalars[equations.integral_slice][:known]) * len(defect)
+    return np.nan_to_num(np.maximum(defect, missed.max(axis=1, initial=0)), nan=1.0)
+
+
+def _peak(excess: Array) -> float:
+    """Where in a cell the nearest limit is nearest, by a parabola through three points."""
+    nearest = excess[:, int(excess.max(axis=0).argmax())]
+    top = int(nearest.argmax())
+    if top in (0, _FINE - 1):
+        return np.nan
+    square, slope, _ = np.polyfit(_GRID.points[top - 1 : top + 2], nearest[top - 1 : top + 2], 2)
+    return float(-slope / (2 * square)) if square < 0 else np.nan
+
+
+def fine_shares() -> Array:
+    """The shares of a cell at which ``Errors.wrong`` is sampled."""
+    return _GRID.points

@@ -1,0 +1,291 @@
+"""Reads a continuous pyomo.dae model into one set of equations that holds at every time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from pyomo.common.log import LoggingIntercept
+from pyomo.common.numeric_types import value
+from pyomo.core import Objective, Suffix
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.periodic import forcing
+from pyomo_uav.periodic import structure as parts
+from pyomo_uav.periodic.families import Families, add_times, integrands, time_set
+from pyomo_uav.periodic.rules import rules_of
+from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Reading, Row, Sheet, Structure
+from pyomo_uav.solvers.tape import deep_recursion, record
+from pyomo_uav.solvers.translation import refuse_discrete_components
+
+_USE_THE_TRANSFORMATION = "Apply 'dae.fourier' and a solver to this model yourself."
+# A row, its body and its bound.
+_Condition = tuple[Row, Any, Any]
+
+
+def read_model(model: Any, drift: Any = None) -> Reading:
+    """The model is not changed: its rules are called at new times on a copy."""
+    time, rules = time_set(model, None), rules_of(model)
+    refuse_discrete_components(model)
+    families = Families(model, time)
+    drifting = families.names_of(rules.drift if drift is None else drift, "drift")
+    probes = [time.last()]
+    if not rules.autonomous:
+        model, time = copy_at(model, forcing.PROBES)
+        families, probes = Families(model, time), list(time)[1:-1]
+    with deep_recursion():
+        return _Reader(model, families, probes).read(drifting)
+
+
+def copy_at(model: Any, shares: Array) -> tuple[Any, Any]:
+    """A copy of the model, and its time set, with points added at these shares of the horizon."""
+    copy = model.clone()
+    time = time_set(copy, None)
+    points = time.first() + (time.last() - time.first()) * shares
+    try:
+        with LoggingIntercept(module="pyomo"):
+            add_times(copy, time, points.tolist())
+    except (KeyError, ValueError, IndexError) as error:
+        raise InputError(
+            f"The model's rules fail at times inside the horizon: {str(error).splitlines()[0]} "
+            "A rule must take components from its own first argument, not from an outer "
+            "variable, and a Param over time needs a rule."
+        ) from error
+    return copy, time
+
+
+class _Reader:
+    def __init__(self, model: Any, families: Families, probes: list[float]) -> None:
+        self._model, self._families, self._probes = model, families, probes
+        self._first, self._last = families.time.first(), families.time.last()
+        self._rules = rules_of(model)
+        self._integrals: dict[int, str] = {}
+        for integral in families.integrals:
+            if integral.get_continuousset() is not families.time:
+                raise InputError(f"'{integral.name}' is not over time. Write it as a sum.")
+            self._integrals |= {id(member): member.name for member in integral.values()}
+        self._constants: list[float] = []
+        self._notes: list[str] = []
+        self._bounds: dict[str, tuple[float, float]] = {}
+        # Bounds that change with time, or that fix a variable at all times, are read as rows.
+        self._bounds_as_rows: list[str] = []
+        for name, family in families.variables.items():
+            found = {_bounds(family[time]) for time in ([None] if None in family else probes)}
+            lower, upper = self._bounds[name] = found.pop()
+            if found or (lower == upper and None not in family):
+                self._bounds_as_rows.append(name)
+                self._bounds[name] = -math.inf, math.inf
+
+    def read(self, drifting: list[str]) -> Reading:
+        families, rules = self._families, self._rules
+        objectives = list(self._model.component_data_objects(Objective, active=True))
+        if len(objectives) != 1:
+            raise InputError(f"The model has {len(objectives)} active objectives, and needs one.")
+        along = self._read_along()
+        once, constants = self._sheet(self._once(), [objectives[0], rules.shortest_on], None)
+        self._constants += constants
+
+        used = {name for name, _ in along.leaves + once.leaves}
+        used |= {rate for rate in families.rate_of.values() if _sides(self._bounds[rate])}
+        for _ in range(2):  # A rate may itself be a state.
+            used |= {state for state, rate in families.rate_of.items() if rate in used}
+        variables = {name: family for name, family in families.variables.items() if name in used}
+        _refuse_integers(variables.values())
+        series = tuple(name for name, family in variables.items() if None not in family)
+        on_off = None if rules.on_off is None else self._name(rules.on_off[self._first])
+        structure = Structure(
+            series=series,
+            bounded_sides=tuple(_sides(self._bounds[name]) for name in series),
+            rate_of=tuple(pair for pair in families.rate_of.items() if pair[1] in used),
+            drift=tuple(drifting),
+            scalars=tuple(name for name, family in variables.items() if None in family),
+            integrals=tuple(self._integrals.values()),
+            along=along,
+            once=once,
+            phase=None if rules.phase is None else rules.phase.name,
+            on_off=on_off,
+        )
+        if not structure.rate_of:
+            raise InputError("No equation uses a DerivativeVar, so the model has no dynamics.")
+        factors = _scaling_factors(self._model)
+        scales = {name: _scale(factors, next(iter(variables[name].values()))) for name in variables}
+        return Reading(
+            structure=structure,
+            constants=np.array(self._constants, dtype=float),
+            bounds={name: self._bounds[name] for name in variables},
+            initial={name: self._initial(family) for name, family in variables.items()},
+            scales={name: scale for name, scale in scales.items() if scale},
+            objective_scale=_scale(factors, objectives[0]),
+            sense=int(objectives[0].sense),
+            time_name=families.time.name,
+            is_promised_autonomous=rules.autonomous,
+            start=self._first,
+            length=self._last - self._first,
+            notes=tuple(self._notes),
+        )
+
+    def _read_along(self) -> Sheet:
+        """The equations at every probe must be one sheet. Constants that differ are forcing."""
+        sheets, table = zip(*map(self._sheet_at, self._probes), strict=True)
+        for time, sheet in zip(self._probes, sheets, strict=True):
+            if sheet != sheets[0]:
+                rows = {row.name for row in set(sheet.rows) ^ set(sheets[0].rows)}
+                raise InputError(
+                    f"The model's equations{''.join(f' ({name})' for name in sorted(rows))} change "
+                    f"their form near t = {time:.4g}. {_USE_THE_TRANSFORMATION}"
+                )
+        constants: list[forcing.Series | None] = []
+        for samples in np.array(table, dtype=float).T:
+            if (samples == samples[0]).all():
+                constants.append(None)
+                self._constants.append(samples[0])
+                continue
+            found = forcing.fit(self._shares(self._probes), samples)
+            if found is None:
+                raise InputError(
+                    "The model depends on time through a function that has jumps or corners, or "
+                    f"varies too fast. Smooth it, or else: {_USE_THE_TRANSFORMATION}"
+                )
+            constants.append(found[0])
+            self._constants.extend(found[1])
+        return sheets[0]._replace(constants=tuple(constants))
+
+    def _sheet_at(self, time: float) -> tuple[Sheet, list[float]]:
+        families = self._families
+        conditions: list[_Condition] = []
+        for name, family in families.constraints.items():
+            if time in family:
+                conditions += _conditions(name, *family[time].to_bounded_expression())
+        for name in self._bounds_as_rows:
+            conditions += _bound_conditions(name, families.variables[name][time])
+        more = [term for integral in families.integrals for _, term in integrands(integral, time)]
+        return self._sheet(conditions, more, time)
+
+    def _once(self) -> Iterator[_Condition]:
+        """Timeless constraints, and whatever is special at the two ends of the horizon."""
+        families, probe = self._families, self._probes[0]
+        for name, family in families.constraints.items():
+            if None in family:
+                yield from _conditions(name, *family[None].to_bounded_expression())
+            for time in (self._first, self._last):
+                member = family.get(time)
+                if member is None or (probe in family and self._rules.autonomous):
+                    continue
+                if probe not in family or not families.same_equation(member, family[probe]):
+                    yield from _conditions(member.name, *member.to_bounded_expression())
+        for name, family in families.variables.items():
+            special = [
+                family[time]
+                for time in (self._first, self._last)
+                if time in family
+                and name not in self._bounds_as_rows
+                and _bounds(family[time]) != self._bounds[name]
+            ]
+            for member in special:
+                yield from _bound_conditions(member.name, member)
+            if len(special) == 2 and not (name in families.rate_of and special[0].fixed):
+                self._notes.append(
+                    f"'{name}' is fixed or bounded at the two ends of the horizon only, since "
+                    "its other points did not exist yet. Use bounds= or a Constraint over time."
+                )
+
+    def _sheet(
+        self, conditions: Iterable[_Condition], more: list[Any], time: float | None
+    ) -> tuple[Sheet, list[float]]:
+        conditions = list(conditions)
+        expressions = [part for _, body, bound in conditions for part in (body, bound)]
+        tape = record(expressions + more, [], opaque=self._integrals)
+        constants = [value(constant) for constant in tape.constants]
+        if not np.isfinite(constants).all():
+            raise InputError("An equation of the model holds a number that is NaN or infinite.")
+        leaves = tuple(self._leaf(variable, time) for variable in tape.variables)
+        rows = tuple(row for row, _, _ in conditions)
+        return Sheet(tape.shape, leaves, (None,) * len(constants), tape.outputs, rows), constants
+
+    def _leaf(self, variable: Any, now: float | None) -> tuple[str, str]:
+        if id(variable) in self._integrals:
+            return self._integrals[id(variable)], parts.ALWAYS
+        name = self._name(variable)
+        time = self._families.place[id(variable)][1]
+        ends = {self._first: parts.START, self._last: parts.END}
+        when = ({now: parts.NOW} if now is not None else ends) | {None: parts.ALWAYS}
+        if time not in when:
+            raise InputError(
+                f"An equation reads '{variable.name}' from another time. Only a condition on the "
+                f"two ends of the horizon may do so. {_USE_THE_TRANSFORMATION}"
+            )
+        return name, when[time]
+
+    def _name(self, variable: Any) -> str:
+        if id(variable) not in self._families.place:
+            raise InputError(
+                f"An equation reads '{variable.name}', which is not part of the model. A rule "
+                "must take components from its own first argument, not from an outer variable."
+            )
+        return self._families.place[id(variable)][0]
+
+    def _initial(self, family: dict[Any, Any]) -> tuple[Array, Array]:
+        known = {time: item.value for time, item in family.items() if item.value is not None}
+        # Values at the ends alone are conditions more often than they are guesses.
+        times = sorted(set(known) - {self._first, self._last}) or sorted(known)
+        shares = self._shares([self._first if time is None else time for time in times])
+        return shares, np.array([known[time] for time in times], dtype=float)
+
+    def _shares(self, times: list[float]) -> Array:
+        return (np.array(times, dtype=float) - self._first) / (self._last - self._first)
+
+
+def _conditions(name: str, lower: Any, body: Any, upper: Any) -> list[_Condition]:
+    if lower is not None and upper is not None and value(lower) == value(upper):
+        return [(Row(name, EQUAL), body, lower)]
+    sides = ((LOWER, lower), (UPPER, upper))
+    return [
+        (Row(name, side), body, bound)
+        for side, bound in sides
+        if bound is not None and not math.isinf(value(bound))
+    ]
+
+
+def _bound_conditions(name: str, variable: Any) -> list[_Condition]:
+    lower, upper = _bounds(variable)
+    return _conditions(name, lower, variable, upper)
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    if variable.fixed:
+        if variable.value is None:
+            raise InputError(f"'{variable.name}' is fixed and has no value. Give it one.")
+        return variable.value, variable.value
+    lower, upper = variable.bounds
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _sides(bounds: tuple[float, float]) -> tuple[str, ...]:
+    return tuple(side for side, at in zip((LOWER, UPPER), bounds, strict=True) if math.isfinite(at))
+
+
+def _refuse_integers(families: Iterable[dict[Any, Any]]) -> None:
+    for family in families:
+        for member in family.values():
+            if not member.fixed and not member.is_continuous():
+                raise InputError(
+                    f"'{member.name}' is an integer variable. Give it continuous bounds: a control "
+                    "that enters linearly is found to switch between them if that is best."
+                )
+
+
+def _scaling_factors(model: Any) -> dict[int, float]:
+    return {
+        id(key): factor
+        for suffix in model.component_objects(Suffix, active=True)
+        if suffix.local_name == "scaling_factor"
+        for key, factor in suffix.items()
+    }
+
+
+def _scale(factors: dict[int, float], member: Any) -> float | None:
+    factor = factors.get(id(member)) or factors.get(id(member.parent_component()))
+    return 1 / abs(factor) if factor else None

@@ -1,0 +1,49 @@
+"""Which limits bind, and what moving each would do to the objective."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_uav.fpsed.arcs import HIGH, LOW
+from pyomo_uav.periodic.arc_program import NODES, SHORTEST_PULSE
+from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.polynomials import lobatto
+from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
+
+# A limit binds if moving it by its own scale would change the objective by this share.
+_BINDING = 1e-6
+
+
+def limit_slopes(candidate: Candidate) -> dict[Row, float]:
+    """d(objective)/d(limit) for each inequality that binds, under the model's name for it."""
+    problem, equations, scales = candidate.problem, candidate.problem.equations, candidate.scales
+    slopes = dict(candidate.slopes)
+    if candidate.mesh is not None and candidate.costates is not None:
+        # On an arc at a level the control is no variable, and the switching function is its dual.
+        switching = lobatto(NODES).weights @ candidate.hamiltonian(NODES)[1]
+        switching *= problem.sense * problem.length * candidate.path.widths[:, None]
+        for level, side in ((LOW, LOWER), (HIGH, UPPER)):
+            totals = (switching * (candidate.mesh.levels == level)).sum(axis=0)
+            for name, total in zip(equations.controls, totals.tolist(), strict=True):
+                slopes[Row(name, side)] += total
+
+    sizes = {SHORTEST_PULSE: problem.length}
+    named = zip(
+        [*equations.columns, *equations.structure.scalars],
+        np.append(scales.columns, scales.scalars),
+        strict=False,
+    )
+    sizes |= {Row(name, side): size for name, size in named for side in (LOWER, UPPER)}
+    sizes |= dict(
+        zip(
+            equations.rows + equations.conditions,
+            np.append(scales.rows, scales.conditions),
+            strict=True,
+        )
+    )
+    binding = {}
+    for row, slope in slopes.items():
+        origin, steepness = problem.bound_origins.get(row, (row, 1.0))
+        if origin.side != EQUAL and abs(slope) * sizes.get(row, 0.0) > _BINDING * scales.objective:
+            binding[origin] = float(slope / steepness)
+    return binding

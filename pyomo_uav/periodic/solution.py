@@ -1,0 +1,227 @@
+"""What solve_periodic returns: a proved cycle as frames, by variable name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyomo_uav import fourier
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
+from pyomo_uav.fpsed.arcs import FREE
+from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.fourier_stage import pyomo_model
+from pyomo_uav.periodic.loading import solved_copy
+from pyomo_uav.periodic.proof import Proved
+from pyomo_uav.periodic.sensitivity import limit_slopes
+from pyomo_uav.periodic.steady import FrequencyTest
+from pyomo_uav.solvers.choice import Solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Rows of the frames: at least this many in all, and in each cell.
+_ROWS, _ROWS_PER_CELL = 256, 4
+# The paper's M.
+_SEARCH_POINTS = 1000
+
+
+def frame(columns: Any, times: Array | None = None) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(columns, index=None if times is None else pd.Index(times, name="time"))
+
+
+@dataclass(frozen=True, eq=False)
+class FourierStage:
+    """One Fourier mesh on the way to the answer. It has not been checked, and is no result."""
+
+    _found: Candidate
+
+    @property
+    def nodes(self) -> int:
+        return self._found.nodes
+
+    @property
+    def objective(self) -> float:
+        return self._found.objective
+
+    @property
+    def period(self) -> float:
+        return self._found.period
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """Every variable at the nodes."""
+        shares = fourier.nodes(self.nodes, 1.0)
+        return frame(self._found.columns_at(shares), self._found.clock(shares))
+
+    @cached_property
+    def model(self) -> Any:
+        """The scaled NLP, with its rows of the Fourier integration matrix."""
+        return pyomo_model(self._found)
+
+    def edges(self, control: str) -> Edges:
+        """The paper's FPSED on one control's samples."""
+        method = PaperMethod(points=max(_SEARCH_POINTS, 2 * self.nodes))
+        return detect_edges(self.samples[control], self.period, method=method)
+
+
+class PeriodicSolution:
+    """A locally optimal cycle that has been flown again.
+
+    Where a variable stretches the horizon, times are real times and not shares of the period.
+    Each frame has two rows at an inner switch: before it, and after it.
+    """
+
+    def __init__(
+        self,
+        proved: Proved,
+        meshes: list[Candidate],
+        solver: Solver,
+        test: FrequencyTest | None = None,
+    ) -> None:
+        self.candidate, self._test = proved.candidate, test
+        self.objective = proved.candidate.objective
+        self.check, self.error_estimate = proved.check, proved.error
+        self.stages = [FourierStage(found) for found in meshes]
+        self.solver = solver.name
+        self.is_steady = proved.candidate.is_steady
+        self.steady_objective = None if test is None else test.steady.objective
+        notes = [*solver.notes, *proved.candidate.problem.reading.notes, *proved.notes]
+        if proved.candidate.costates is None and not self.is_steady:
+            notes.append(
+                f"The solver '{solver.name}' gave no duals, so the cycle is feasible as flown, "
+                "but its arcs and its error estimate could not be tested for optimality."
+            )
+        self.notes = tuple(notes)
+
+    @property
+    def verified(self) -> bool:
+        return self.check.passed
+
+    @property
+    def period(self) -> float:
+        return self.candidate.period
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        """The variables that do not vary with time, and the integrals."""
+        structure = self.candidate.problem.reading.structure
+        values = zip(
+            self.candidate.problem.equations.scalars, self.candidate.scalars.tolist(), strict=True
+        )
+        return {name: v for name, v in values if name in structure.scalars + structure.integrals}
+
+    def at(self, times: ArrayLike, side: str = "right") -> pd.DataFrame:
+        """Every variable at times within the period. At a jump, from the "left" or the "right"."""
+        candidate, at = self.candidate, np.atleast_1d(np.asarray(times, dtype=float))
+        shares = (at - candidate.clock(np.array(0.0))) / self.period
+        if side not in ("left", "right") or not (np.abs(shares - 0.5) <= 0.5 + 1e-9).all():
+            raise InputError('at() takes times within the period, and a side of "left" or "right".')
+        # A switch time that went through a frame must land on its break again.
+        nudge = 1e-12 if side == "right" else -1e-12
+        cells = np.searchsorted(candidate.path.breaks[1:-1], shares + nudge)
+        return frame(candidate.columns_at(shares, cells), at)
+
+    @cached_property
+    def trajectory(self) -> pd.DataFrame:
+        cells, shares = self._grid
+        return frame(self.candidate.columns_at(shares, cells), self.candidate.clock(shares))
+
+    @cached_property
+    def arcs(self) -> pd.DataFrame:
+        """``start``, ``end``, and each control's level: "low", "high" or "free"."""
+        candidate, mesh = self.candidate, self.candidate.mesh
+        controls = candidate.problem.equations.controls
+        times = candidate.clock(
+            np.array([0.0, 1.0]) if mesh is None else mesh.breaks[mesh.arc_starts]
+        )
+        levels = np.array([[FREE] * len(controls)] if mesh is None else mesh.sequence)
+        return frame(
+            {"start": times[:-1], "end": times[1:]} | dict(zip(controls, levels.T, strict=True))
+        )
+
+    @cached_property
+    def switch_times(self) -> dict[str, list[float]]:
+        """For each control, the times in one period at which it changes level."""
+        candidate, mesh = self.candidate, self.candidate.mesh
+        controls = candidate.problem.equations.controls
+        if mesh is None:
+            return {name: [] for name in controls}
+        changes = mesh.levels != np.roll(mesh.levels, 1, axis=0)
+        times = candidate.clock(mesh.breaks[:-1])
+        return {
+            name: times[changed].tolist() for name, changed in zip(controls, changes.T, strict=True)
+        }
+
+    @cached_property
+    def costates(self) -> pd.DataFrame:
+        """The slope of the objective against each state, for the objective as a minimum."""
+        equations, values = self.candidate.problem.equations, self._costates
+        names = [*equations.states, *equations.structure.integrals, *equations.passive]
+        columns = {name: values[:, names.index(name)] for name, _ in equations.structure.rate_of}
+        return frame(columns, self.candidate.clock(self._grid[1]))
+
+    @cached_property
+    def switching_function(self) -> pd.DataFrame:
+        """∂H/∂u for each control: positive at a low level, negative at a high one."""
+        controls = self.candidate.problem.equations.controls
+        columns = dict(zip(controls, self._hamiltonian[1].T, strict=True))
+        return frame(columns, self.candidate.clock(self._grid[1]))
+
+    @cached_property
+    def hamiltonian(self) -> pd.DataFrame:
+        """H per unit of time. It is constant along a cycle of an autonomous model."""
+        return frame(
+            {"hamiltonian": self._hamiltonian[0][:, 0]}, self.candidate.clock(self._grid[1])
+        )
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The bounds and inequalities that bind, with the objective's slope against each."""
+        slopes = limit_slopes(self.candidate)
+        names, sides = [row.name for row in slopes], [row.side for row in slopes]
+        return frame({"name": names, "side": sides, "slope": list(slopes.values())})
+
+    @cached_property
+    def frequencies(self) -> pd.DataFrame | None:
+        """The π test about the steady state: a positive ``gain`` marks a period that helps."""
+        if self._test is None:
+            return None
+        periods = self._test.periods
+        return frame({"period": periods, "frequency": 1 / periods, "gain": self._test.gains})
+
+    @cached_property
+    def model(self) -> Any:
+        """A copy of the model that holds the solution, at points inside every cell."""
+        return solved_copy(self.candidate)
+
+    def __repr__(self) -> str:
+        kind = "steady" if self.is_steady else f"period {self.period:.6g}"
+        return f"<PeriodicSolution: objective {self.objective:.9g}, {kind}, verified>"
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array]:
+        counts = np.maximum(np.ceil(_ROWS * self.candidate.path.widths), _ROWS_PER_CELL)
+        return self.candidate.grid(counts)
+
+    @cached_property
+    def _costates(self) -> Array:
+        if self.candidate.costates is None:
+            raise InputError(f"The solver '{self.solver}' gave no duals. Use 'ipopt_embedded'.")
+        return self.candidate.costates.in_cells(*self._grid)
+
+    @cached_property
+    def _hamiltonian(self) -> list[Array]:
+        candidate, problem = self.candidate, self.candidate.problem
+        arguments = problem.arguments(
+            candidate.path.in_cells(*self._grid), self._grid[1], candidate.scalars
+        )
+        parts = problem.equations.hamiltonian(*arguments, self._costates)
+        return [part / (candidate.time_scale or 1.0) for part in parts]

@@ -1,0 +1,68 @@
+"""A periodic model with the Pyomo taken out: its structure, and the numbers that fill it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.forcing import Series
+from pyomo_uav.solvers.tape import Shape
+
+EQUAL, LOWER, UPPER = "equal", "lower", "upper"
+# When a variable is read: at the running time, at either end of the horizon, or timelessly.
+NOW, START, END, ALWAYS = "now", "start", "end", "always"
+
+
+class Row(NamedTuple):
+    """A constraint as a residual: zero if EQUAL, at least zero if LOWER, at most zero if UPPER."""
+
+    name: str
+    side: str
+
+
+class Sheet(NamedTuple):
+    """A tape whose outputs are a body and a bound for each row, and then some more values."""
+
+    shape: Shape
+    leaves: tuple[tuple[str, str], ...]
+    constants: tuple[Series | None, ...]
+    outputs: tuple[int, ...]
+    rows: tuple[Row, ...]
+
+
+class Structure(NamedTuple):
+    """Everything but the numbers. Models with equal structures share all symbolic work.
+
+    ``along`` holds at every time, and its further outputs are the integrands.
+    ``once`` holds once per cycle, and its further outputs are the objective and the shortest pulse.
+    """
+
+    series: tuple[str, ...]
+    bounded_sides: tuple[tuple[str, ...], ...]
+    rate_of: tuple[tuple[str, str], ...]
+    drift: tuple[str, ...]
+    scalars: tuple[str, ...]
+    integrals: tuple[str, ...]
+    along: Sheet
+    once: Sheet
+    phase: str | None
+    on_off: str | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One model as it stands. Initial values are pairs of times in [0, 1] and values."""
+
+    structure: Structure
+    constants: Array
+    bounds: dict[str, tuple[float, float]]
+    initial: dict[str, tuple[Array, Array]]
+    scales: dict[str, float]
+    objective_scale: float | None
+    sense: int
+    time_name: str
+    is_promised_autonomous: bool
+    start: float
+    length: float
+    notes: tuple[str, ...]

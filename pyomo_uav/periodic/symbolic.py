@@ -1,0 +1,126 @@
+"""CasADi expressions put to work: on NumPy tables, and on Pyomo variables."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.core.expr as pyomo
+
+from pyomo_uav.arrays import Array
+
+
+def stack(items: Sequence[Any]) -> Any:
+    """A dense column, which may be empty."""
+    return casadi.densify(casadi.vcat([casadi.SX(0, 1), *[casadi.vec(item) for item in items]]))
+
+
+def dependence(expressions: Any, symbols: Any) -> Array:
+    """Whether each expression (row) reads each symbol (column)."""
+    table = np.zeros((expressions.numel(), symbols.numel()), dtype=bool)
+    for column in range(symbols.numel() if table.size else 0):
+        if casadi.depends_on(expressions, symbols[column]):
+            rows = casadi.vertsplit(expressions)
+            table[:, column] = [casadi.depends_on(row, symbols[column]) for row in rows]
+    return table
+
+
+class OnArrays:
+    """Evaluates expressions at many points. Each argument's last axis holds its symbols."""
+
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        self._function = casadi.Function("f", [stack(inputs)], [stack([o.T for o in outputs])])
+        self._inputs = np.cumsum([0] + [item.numel() for item in inputs]).tolist()
+        self._outputs = np.cumsum([0] + [item.numel() for item in outputs]).tolist()
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        points = np.broadcast_shapes(*[argument.shape[:-1] for argument in arguments])
+        table = np.empty((*points, self._inputs[-1]))
+        for argument, start, end in zip(arguments, self._inputs, self._inputs[1:], strict=False):
+            table[..., start:end] = argument
+        result = np.empty((*points, self._outputs[-1]))
+        if result.size:
+            mapped = self._function.map(result.size // self._outputs[-1])
+            buffer, evaluate = mapped.buffer()
+            buffer.set_arg(0, memoryview(table.reshape(-1)))
+            buffer.set_res(0, memoryview(result.reshape(-1)))
+            evaluate()
+        return [result[..., a:b] for a, b in zip(self._outputs, self._outputs[1:], strict=False)]
+
+
+def _truth(condition: Any) -> Any:
+    return pyomo.Expr_if(condition, 1.0, 0.0)
+
+
+_NAMED = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil"
+_IN_PYOMO: dict[int, Callable[..., Any]] = {
+    casadi.OP_ADD: operator.add,
+    casadi.OP_SUB: operator.sub,
+    casadi.OP_MUL: operator.mul,
+    casadi.OP_DIV: operator.truediv,
+    casadi.OP_NEG: operator.neg,
+    casadi.OP_POW: operator.pow,
+    casadi.OP_CONSTPOW: operator.pow,
+    casadi.OP_FABS: abs,
+    casadi.OP_SQ: lambda a: a**2,
+    casadi.OP_TWICE: lambda a: 2 * a,
+    casadi.OP_INV: lambda a: 1 / a,
+    casadi.OP_LT: lambda a, b: _truth(a < b),
+    casadi.OP_LE: lambda a, b: _truth(a <= b),
+    casadi.OP_EQ: lambda a, b: _truth(a == b),
+    casadi.OP_NE: lambda a, b: 1 - _truth(a == b),
+    casadi.OP_NOT: lambda a: 1 - a,
+    casadi.OP_AND: operator.mul,
+    casadi.OP_IF_ELSE_ZERO: lambda condition, a: pyomo.Expr_if(condition >= 0.5, a, 0.0),
+    casadi.OP_FMIN: lambda a, b: pyomo.Expr_if(a <= b, a, b),
+    casadi.OP_FMAX: lambda a, b: pyomo.Expr_if(a <= b, b, a),
+    **{getattr(casadi, f"OP_{name.upper()}"): getattr(pyomo, name) for name in _NAMED.split()},
+}
+
+
+class OnPyomo:
+    """Builds expressions anew from Pyomo objects.
+
+    Whatever depends on ``numbers`` alone is worked out by :meth:`fold` and passed in as
+    parameters, so that a Pyomo model stays small and serves again when the numbers change.
+    """
+
+    def __init__(self, variables: Any, numbers: Any, outputs: Any) -> None:
+        remainder, symbols, folded = casadi.extract_parametric(
+            casadi.cse(outputs), numbers, {"extract_trivial": True}
+        )
+        self.fold = OnArrays([numbers], [stack(folded)])
+        self.parameter_count = len(symbols)
+        function = casadi.Function("f", [stack([variables, *symbols])], [casadi.densify(remainder)])
+        # Every result gets a place of its own in one list, after the arguments.
+        self._literals: list[Any] = []
+        self._steps: list[tuple[Callable[..., Any], int, list[int]]] = []
+        self._results = [0] * outputs.numel()
+        holds: dict[int, int] = {}
+        for step in range(function.n_instructions()):
+            code, reads = function.instruction_id(step), function.instruction_input(step)
+            writes = function.instruction_output(step)
+            if code == casadi.OP_INPUT:
+                holds[writes[0]] = reads[1]
+            elif code == casadi.OP_OUTPUT:
+                self._results[writes[1]] = holds[reads[0]]
+            else:
+                place = function.numel_in(0) + len(self._literals)
+                constant = code == casadi.OP_CONST
+                self._literals.append(function.instruction_constant(step) if constant else None)
+                if not constant:
+                    self._steps.append((_IN_PYOMO[code], place, [holds[read] for read in reads]))
+                holds[writes[0]] = place
+
+    def __call__(self, arguments: list[Any]) -> list[Any]:
+        """``arguments`` holds the variables, then the folded parameters."""
+        work = arguments + self._literals
+        for operation, place, reads in self._steps:
+            if len(reads) == 2:
+                work[place] = operation(work[reads[0]], work[reads[1]])
+            else:
+                work[place] = operation(work[reads[0]])
+        return [work[place] for place in self._results]
