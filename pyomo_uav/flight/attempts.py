@@ -1,0 +1,111 @@
+"""Solves of one aircraft model over different ranges of the period."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.guess import SWING, swinging_guess
+from pyomo_uav.flight.level import LevelFlight
+from pyomo_uav.flight.window import Window
+from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.diagnosis import NotSolved
+from pyomo_uav.periodic.fourier_stage import Refinement
+from pyomo_uav.periodic.solution import PeriodicSolution
+from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance, solve_periodic, survey
+from pyomo_uav.solvers.choice import Solver
+
+_log = logging.getLogger(__name__)
+
+# If the usual swing falls into level flight, a larger and then a smaller one are tried.
+SWINGS = (SWING, 0.35, 0.06)
+# A smaller saving than this is within the error of the two figures that are compared.
+LEAST_SAVING = 1e-6
+_GUESS_SAMPLES = 64
+_SURVEY_NODES = Refinement().nodes
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``progress`` is called with what is being done, and the share of it that is done."""
+
+    solver: Solver
+    tolerance: float = TOLERANCE
+    refinement: Refinement = field(default_factory=Refinement)
+    progress: Callable[[str, float], None] | None = None
+
+    def __post_init__(self) -> None:
+        require_tolerance(self.tolerance)
+
+    def report(self, doing: str, done: float) -> None:
+        if self.progress is not None:
+            self.progress(doing, done)
+
+
+class Attempts:
+    """Each method returns None for a solve that failed, and keeps the failure."""
+
+    def __init__(self, case: Case, level: LevelFlight, model: Any, settings: Settings) -> None:
+        self.case, self.level, self.model, self.settings = case, level, model, settings
+        self.on_off = model.cycle_rules.on_off is not None
+        self.failures: list[NotSolved] = []
+        #: What a cycle has to beat. It is infinite if a model's added constraints forbid level flight.
+        self.yardstick = level.consumption
+        #: Whether any solve has converged, so that "no cycle was better" means something.
+        self.converged = False
+
+    def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
+        return found is not None and found.objective < self.yardstick * (1 - LEAST_SAVING)
+
+    def guess(self, period: float, swing: float = SWING) -> dict[str, Any]:
+        shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
+        guess: dict[str, Any] = swinging_guess(self.case, self.level, period, shares, swing)
+        if self.on_off:
+            guess["burning"] = guess.pop("throttle")
+        return {**guess, "period": period}
+
+    def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
+        with self._within(window):
+            return survey(self.model, guess, self.settings.solver, nodes)
+        return None
+
+    def survey_cold(
+        self, window: Window, period: float, nodes: int = _SURVEY_NODES
+    ) -> Candidate | None:
+        """The first of the aircraft's own guesses that leads to a saving."""
+        surveys = (self.survey(window, self.guess(period, swing), nodes) for swing in SWINGS)
+        return next(filter(self.saves, surveys), None)
+
+    def solve(
+        self, window: Window, guess: Any, tolerance: float | None = None
+    ) -> PeriodicSolution | None:
+        settings = self.settings
+        with self._within(window):
+            return solve_periodic(
+                self.model,
+                guess=guess,
+                solver=settings.solver,
+                tolerance=max(tolerance or 0, settings.tolerance),
+                refinement=settings.refinement,
+            )
+        return None
+
+    @contextmanager
+    def _within(self, window: Window) -> Iterator[None]:
+        period = self.model.period
+        before, period.bounds = period.bounds, tuple(window)
+        self.converged, earlier = True, self.converged
+        try:
+            yield
+        except NotSolved as failure:
+            _log.debug("no cycle in %s: %s", window, failure.cause)
+            self.failures.append(failure)
+            self.converged = earlier
+        finally:
+            period.bounds = before

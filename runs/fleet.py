@@ -1,0 +1,50 @@
+"""Seeded random aircraft, from a hand-launched model to a three-tonne drone."""
+
+import math
+
+import numpy as np
+
+import pyomo_uav
+
+
+def aircraft(seed):
+    random = np.random.default_rng(seed)
+    mass = math.exp(random.uniform(math.log(0.5), math.log(3000)))
+    weight = mass * 9.80665
+    aspect_ratio = random.uniform(4, 25)
+    alpha_limit = math.radians(random.uniform(7, 14))
+    return pyomo_uav.Case(
+        name=f"Seed {seed}",
+        mass=mass,
+        # Wing loading grows as the cube root of mass.
+        wing_area=weight / (random.uniform(30, 110) * mass ** (1 / 3)),
+        aspect_ratio=aspect_ratio,
+        oswald=random.uniform(0.65, 0.95),
+        cd0=random.uniform(0.012, 0.05),
+        cl0=random.uniform(0.05, 0.4),
+        cl_alpha=2 * math.pi * aspect_ratio / (aspect_ratio + 2) * random.uniform(0.8, 1),
+        alpha_min=-alpha_limit,
+        alpha_max=alpha_limit,
+        thrust_max=weight * random.uniform(0.18, 1.5),
+        tsfc=random.uniform(2e-5, 6e-5),
+        density=random.uniform(0.4, 1.25),
+    )
+
+
+def limited_aircraft(seed):
+    """The same aircraft with a height band, and speed and load limits that admit level flight."""
+    case, random = aircraft(seed), np.random.default_rng([seed, 1])
+    fullest_lift = case.cl0 + case.cl_alpha * case.alpha_max
+    best_lift = math.sqrt(case.cd0 * math.pi * case.oswald * case.aspect_ratio)
+    speed = math.sqrt(
+        2 * case.weight / (case.density * case.wing_area * min(best_lift, fullest_lift))
+    )
+    return case.replace(
+        altitude_band=speed**2
+        / case.gravity
+        * math.exp(random.uniform(math.log(0.1), math.log(3))),
+        speed_min=speed * random.uniform(0.5, 1),
+        speed_max=speed * random.uniform(1.05, 2),
+        load_factor_min=random.uniform(-0.5, 0.8),
+        load_factor_max=random.uniform(1.15, 3),
+    )
