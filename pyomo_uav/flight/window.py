@@ -14,7 +14,7 @@ SHORTEST, FIRST_OPTIMUM, LONGEST = 0.5, 1.06, 1.5
 # A narrow band favours quick cycles.
 _SHORTEST_IN_A_BAND = 0.2
 # No cycle in a band lasts longer than this many glides through it, plus the default window.
-_GLIDES = 2.0
+_GLIDES = 3.0
 # Limits on what can be asked for, in phugoid periods.
 _LEAST, _MOST = 0.01, 400
 _ROUNDING = 1e-8

@@ -16,8 +16,8 @@ FEWEST_ROWS = 4
 _HIGHEST_DEGREE = 10
 # A higher degree must predict left-out rows this much better to be worth its wiggles.
 _WORTH = 0.8
-# A misfit this small is the rounding of the file's digits.
-_EXACT = 1e-6
+# No polar is more exact than this: in C_L, or as a share of C_D.
+_GOOD_ENOUGH = 3e-3
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def _polynomial(
         terms = inverse @ (values * weights)
         leverage = np.minimum(np.einsum("ij,ji->i", basis, inverse), 1 - 1e-9)
         score = math.sqrt(np.mean(((basis @ terms - values * weights) / (1 - leverage)) ** 2))
-        if score < _WORTH * best_score and best_score > _EXACT:
+        if score < _WORTH * best_score and best_score > _GOOD_ENOUGH:
             best_score, best = score, terms
     return tuple(chebyshev.cheb2poly(best).tolist())
 

@@ -13,7 +13,7 @@ from pyomo_uav.periodic import schedule
 from pyomo_uav.periodic.arc_program import POINTS, ArcProgram, ArcShape
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
-from pyomo_uav.periodic.estimates import Errors, estimate
+from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.ipopt_options import from_nearby
 from pyomo_uav.periodic.program import layout_of
@@ -32,6 +32,8 @@ _NEAR = 0.05
 _STALLS = 2
 # A solution with a larger defect says nothing reliable about its arcs.
 _ROUGH = 1e-3
+# One with this defect solves the collocation equations, and nothing like the real ones.
+_SPURIOUS = 0.3
 # On an unfinished mesh, a wrong sign must cost this many times the mesh's own error to count.
 _PLAINLY = 2
 # Below this, a defect is the solver's own residual.
@@ -106,6 +108,10 @@ class _Arcs:
                 found.objective,
                 errors,
             )
+            if errors.defect.max() > _SPURIOUS and len(mesh.widths) < _MOST_CELLS / 2:
+                # No guess for anything: go back, and cut the cells that let it happen.
+                mesh = mesh.split([[0.5] * bool(wild) for wild in errors.defect > _SPURIOUS / 10])
+                continue
             distance = max(errors.loss.sum(), errors.defect.max() / 100, errors.excess.max())
             # A mesh that has been fitted to a limit's touch points must not slide off them.
             anchored = errors.touches_a_limit and distance < _SETTLING
@@ -211,6 +217,8 @@ def _cyclic(mesh: Mesh) -> frozenset[Any]:
 
 def _on_mesh(guess: Candidate, mesh: Mesh) -> tuple[Candidate, Mesh]:
     """The guess moved onto the mesh, both turned to start at a switch if the clock is free."""
+    if any(map(len, cuts := resolving_cuts(guess, mesh))):
+        mesh = mesh.split(cuts)
     mesh, shift = mesh.started_at_a_switch() if guess.problem.clock_is_free else (mesh, 0.0)
     if mesh is guess.mesh:
         return guess, mesh

@@ -204,6 +204,11 @@ class Equations:
         return OnArrays(self.along_inputs, [casadi.jacobian(self.residuals, unknowns)])
 
     @cached_property
+    def rate_slopes(self) -> OnArrays:
+        states = self.point[: len(self.states), :]
+        return OnArrays(self.along_inputs, [casadi.jacobian(self.rates, states)])
+
+    @cached_property
     def once_slopes(self) -> OnArrays:
         outputs = stack([self.objective, self.condition_residuals])
         return OnArrays(self.once_inputs, [casadi.jacobian(outputs, stack(self.once_inputs[:3]))])

@@ -23,6 +23,8 @@ _RIDING = 0.1
 # A wrong sign smaller than this share of the switching function's size is the duals' noise.
 _SIGN_NOISE = 1e-3
 _MOST_PIECES = 5
+# In radians.
+_LONGEST_TURN = 2 * np.pi
 # A cut nearer than this to a cell's end would leave a useless sliver.
 _SLIVER = 0.04
 
@@ -185,6 +187,21 @@ def _peak(excess: Array) -> float:
         return np.nan
     square, slope, _ = np.polyfit(_GRID.points[top - 1 : top + 2], nearest[top - 1 : top + 2], 2)
     return float(-slope / (2 * square)) if square < 0 else np.nan
+
+
+def resolving_cuts(guess: Candidate, mesh: Mesh) -> list[Array]:
+    """Cuts that leave no cell longer than one of the dynamics' own oscillations.
+
+    In a longer cell the polynomials admit motions that the equations do not,
+    and an optimiser finds them.
+    """
+    problem, states = guess.problem, len(guess.problem.equations.states)
+    middles = mesh.breaks[:-1] + mesh.widths / 2
+    slopes = problem.equations.rate_slopes(*problem.arguments(guess.path(middles), middles, guess.scalars))[0]
+    matrices = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(middles), states, states)
+    pace = np.abs(np.linalg.eigvals(matrices).imag).max(axis=1, initial=0) * problem.length
+    counts = np.clip(np.ceil(pace * mesh.widths / _LONGEST_TURN), 1, _MOST_PIECES)
+    return [np.arange(1, count) / count for count in counts]
 
 
 def fine_shares() -> Array:
