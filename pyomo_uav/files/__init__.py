@@ -1,0 +1,1 @@
+"""Files as people save them: cases, polars, signals and run folders."""

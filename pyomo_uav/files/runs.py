@@ -1,0 +1,157 @@
+"""Run folders, read again."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.files.cases import read_case
+from pyomo_uav.files.folders import SUMMARY
+from pyomo_uav.files.numbers import NumberError, is_number
+from pyomo_uav.files.tables import SizeLimit, numeric_rows, read_table
+from pyomo_uav.files.text import read_text
+from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.replay import check_table
+from pyomo_uav.flight.result import FORMAT_VERSION, consumption_key
+from pyomo_uav.flight.table import COLUMNS
+from pyomo_uav.periodic.check import Check
+from pyomo_uav.periodic.solution import frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CASE, TRAJECTORY, SCHEDULE, CURVE = "case.csv", "trajectory.csv", "schedule.csv", "period_curve.csv"
+_TABLE_LIMIT = SizeLimit(megabytes=50, rows=200_000)
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """A run folder's contents. ``summary`` is summary.json, and has the figures."""
+
+    case: Case
+    summary: dict[str, Any]
+    trajectory: pd.DataFrame
+    schedule: pd.DataFrame
+    period_curve: pd.DataFrame | None
+
+    @property
+    def fuel_rate(self) -> float | None:
+        return self.summary.get("fuel_rate_kg_s")
+
+    @property
+    def period(self) -> float:
+        return self.summary["period_s"]
+
+    @property
+    def saving(self) -> float:
+        return self.summary["saving"]
+
+    def check(self) -> Check:
+        """Fly the saved trajectory again."""
+        columns = {name: self.trajectory[name].to_numpy() for name in self.trajectory}
+        return check_table(self.case, columns, _claim(self.case, self.summary))
+
+
+def load_run(folder: str | Path, **overrides: Any) -> SavedRun:
+    """Read what ``Cycle.save`` or ``solve --out`` wrote. Pass ``engine=`` again if it was custom."""
+    folder = _existing(folder)
+    summary = _summary(folder)
+    case = read_case(folder / CASE, **overrides)
+    curve = frame(_columns(folder / CURVE)) if CURVE in summary.get("files", ()) else None
+    schedule = frame(_columns(folder / SCHEDULE, text="engine"))
+    return SavedRun(case, summary, frame(_trajectory(folder, case)), schedule, curve)
+
+
+def check_run(folder: str | Path) -> tuple[Case, Check]:
+    """The check from the case and the trajectory alone. A summary's claim is tested if it is there."""
+    folder = _existing(folder)
+    summary = _summary(folder) if (folder / SUMMARY).exists() else {}
+    case = read_case(folder / CASE)
+    return case, check_table(case, _trajectory(folder, case), _claim(case, summary))
+
+
+def _existing(folder: str | Path) -> Path:
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder}: there is no such folder. Give one that `solve --out` wrote.")
+    return Path(folder)
+
+
+def _claim(case: Case, summary: dict[str, Any]) -> float | None:
+    return summary.get(consumption_key(case.powerplant.electric))
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(read_text(path, megabytes=10))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: it is damaged ({error.msg}). Solve the case again."
+        ) from None
+    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: it has no format_version, so it is not a run's summary.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: it has format version {version}, and this pyomo-uav reads up to "
+            f"{FORMAT_VERSION}. Upgrade pyomo-uav."
+        )
+    if summary.get("command", "solve") != "solve":
+        raise InputError(
+            f"{folder} holds the output of `{summary['command']}`. Give a folder from `solve`."
+        )
+    claims = [summary.get(consumption_key(electric), 0.0) for electric in (False, True)]
+    if not all(
+        type(number) in (int, float)
+        for number in (*claims, summary.get("period_s"), summary.get("saving"))
+    ):
+        raise InputError(f"{path}: a figure is missing or is not a number. Solve the case again.")
+    return summary
+
+
+def _columns(path: Path, text: str = "") -> dict[str, Array]:
+    table = read_table(
+        path,
+        _TABLE_LIMIT,
+        lambda lines: numeric_rows([line._replace(cells=line.cells[:2]) for line in lines]),
+    )
+    header, *rows = [line for line in table.lines if not line.is_comment] or table.lines
+    numbers, columns = table.numbers(rows), {name: [] for name in header.cells}  # type: ignore[var-annotated]
+    for row in rows:
+        if len(row.cells) != len(columns):
+            table.fault(row.number, f"there are {len(row.cells)} values for {len(columns)} names.")
+            continue
+        for (name, column), cell in zip(columns.items(), row.cells, strict=True):
+            try:
+                column.append(
+                    cell
+                    if name == text
+                    else numbers.split(cell if is_number(cell) else f"?{cell}")[0]
+                )
+            except NumberError:
+                table.fault(row.number, f"{name} is {cell[:40]!r}, which is not a plain number.")
+    table.raise_faults()
+    return {name: np.array(column) for name, column in columns.items()}
+
+
+def _trajectory(folder: Path, case: Case) -> dict[str, Array]:
+    path = folder / TRAJECTORY
+    columns = _columns(path)
+    if missing := [
+        name
+        for name in ("time_s", *COLUMNS, *["running"] * case.powerplant.stops)
+        if name not in columns
+    ]:
+        raise InputError(f"{path}: the column {missing[0]} is missing. Solve the case again.")
+    times = columns["time_s"]
+    if len(times) < 2 or times[0] != 0 or times[-1] <= 0 or (np.diff(times) < 0).any():
+        raise InputError(f"{path}: time_s must run from 0 up to the period. Sort the rows by it.")
+    if columns["speed_m_s"].min() <= 0:
+        raise InputError(f"{path}: speed_m_s must be above 0 in every row.")
+    return columns
