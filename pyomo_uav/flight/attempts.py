@@ -17,6 +17,7 @@ from pyomo_uav.flight.window import Window
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.fourier_stage import Refinement
+from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance, solve_periodic, survey
 from pyomo_uav.solvers.choice import Solver
@@ -53,12 +54,20 @@ class Attempts:
 
     def __init__(self, case: Case, level: LevelFlight, model: Any, settings: Settings) -> None:
         self.case, self.level, self.model, self.settings = case, level, model, settings
+        self.problem = Problem(model)
         self.on_off = model.cycle_rules.on_off is not None
         self.failures: list[NotSolved] = []
         #: What a cycle has to beat. It is infinite if a model's added constraints forbid level flight.
         self.yardstick = level.consumption
-        #: Whether any solve has converged, so that "no cycle was better" means something.
-        self.converged = False
+        self._count = 0
+        self._lost: NotSolved | None = None
+
+    def require_evidence_for_level_flight(self) -> None:
+        """Failed solves do not show that no cycle is better, least of all one that began better."""
+        if self._lost is not None:
+            raise self._lost
+        if self.failures and (2 * len(self.failures) > self._count or self.yardstick == np.inf):
+            raise self.failures[0]
 
     def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
         return found is not None and found.objective < self.yardstick * (1 - LEAST_SAVING)
@@ -71,8 +80,10 @@ class Attempts:
         return {**guess, "period": period}
 
     def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
-        with self._within(window):
-            return survey(self.model, guess, self.settings.solver, nodes)
+        with self._counted(window):
+            return survey(
+                self.problem.with_bounds("period", *window), guess, self.settings.solver, nodes
+            )
         return None
 
     def survey_cold(
@@ -86,26 +97,23 @@ class Attempts:
         self, window: Window, guess: Any, tolerance: float | None = None
     ) -> PeriodicSolution | None:
         settings = self.settings
-        with self._within(window):
+        with self._counted(window):
             return solve_periodic(
-                self.model,
+                self.problem.with_bounds("period", *window),
                 guess=guess,
                 solver=settings.solver,
                 tolerance=max(tolerance or 0, settings.tolerance),
                 refinement=settings.refinement,
             )
+        if isinstance(guess, Candidate | PeriodicSolution) and self.saves(guess):
+            self._lost = self.failures[-1]
         return None
 
     @contextmanager
-    def _within(self, window: Window) -> Iterator[None]:
-        period = self.model.period
-        before, period.bounds = period.bounds, tuple(window)
-        self.converged, earlier = True, self.converged
+    def _counted(self, window: Window) -> Iterator[None]:
+        self._count += 1
         try:
             yield
         except NotSolved as failure:
             _log.debug("no cycle in %s: %s", window, failure.cause)
             self.failures.append(failure)
-            self.converged = earlier
-        finally:
-            period.bounds = before

@@ -72,6 +72,8 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             else f"from {shortest:.3g} to {longest:.3g} s"
         )
         yield f"No cycle with a period {periods} was found to beat level flight, so the gain is nil."
+        if case.powerplant.stops and case.altitude_band is None and case.period_max is None:
+            yield "An engine that stops earns back its restart only on a long glide. Try an --altitude-band."
     elif (repeats := found.window.repeats(period)) > 1:
         yield (
             f"The best way to fill the period that was asked for is to fly this {period:.4g} s "

@@ -38,7 +38,7 @@ def aircraft_model(
     case: Case, level: LevelFlight, window: Window, *, pulsed: bool = True, final: bool = False
 ) -> Any:
     """``pulsed`` is False for an engine that runs throughout, and ``final`` if nothing is added."""
-    m = ConcreteModel(name="burn and glide")
+    m = ConcreteModel(name="aircraft")
     m.case = case
     m.t = ContinuousSet(bounds=(0, 1))
     period = window.clip(FIRST_OPTIMUM * level.phugoid_period)

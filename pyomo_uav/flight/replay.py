@@ -26,54 +26,83 @@ _LEAST_SWING = 0.01
 
 def check_table(case: Case, table: Mapping[str, Array], claimed: float | None = None) -> Check:
     """``claimed`` is the consumption that the table is said to have, if any is."""
-    times, level, engine = table["time_s"], level_flight(case), case.powerplant
-    period, rows = float(times[-1]), {name: table[title] for title, name in COLUMNS.items()}
-    running = table.get("running", np.ones(len(times))) > 0.5
-    density = case.density_at(rows["z"])
-    idle, full = (engine.thrust(throttle, rows["speed"], density) for throttle in (0.0, 1.0))
-    rows["throttle"] = np.where(running, (rows["thrust"] - idle) / (full - idle), 0.0)
-    rows["burning"] = running.astype(float)
+    return Replay(case, table).check(claimed)
 
-    stops = engine.stops and not running.all()
-    problem = Problem(aircraft_model(case, level, Window(period, period), pulsed=stops, final=True))
-    equations, guess = problem.equations, starts.from_values(problem, {})
-    names = [*equations.columns, *equations.passive]
-    values, cells = (
-        np.column_stack([rows[name] for name in names]),
-        np.flatnonzero(np.diff(times) > 0),
-    )
-    path = Path(
-        np.append(times[cells] / period, 1.0), np.stack([values[cells], values[cells + 1]], axis=1)
-    )
 
-    sizes = np.append(guess.scales.columns, guess.scales.passive)
-    height = names.index("z")
-    sizes[height] = max(np.ptp(rows["z"]), _LEAST_SWING * sizes[height])
-    columns, passive = np.split(sizes, [len(equations.columns)])
-    scales = dataclasses.replace(guess.scales, columns=columns, passive=passive)
-    flown = fly(problem, path, guess.scalars, scales, TABLE_TOLERANCE / 100)
-    if "floor" in equations.scalars:
-        flown.scalars[equations.scalars.index("floor")] = flown.points[..., height].min()
-    check = judge(problem, flown, scales, 0.0, TABLE_TOLERANCE)
+class Replay:
+    def __init__(self, case: Case, table: Mapping[str, Array]) -> None:
+        self._case, self._level, self._times = case, level_flight(case), table["time_s"]
+        self._period, engine = float(self._times[-1]), case.powerplant
+        self._running = table.get("running", np.ones(len(self._times))) > 0.5
+        self._stops = engine.stops and not self._running.all()
+        rows = self._rows = {name: table[title] for title, name in COLUMNS.items()}
+        density = case.density_at(rows["z"])
+        idle, full = (engine.thrust(throttle, rows["speed"], density) for throttle in (0.0, 1.0))
+        rows["throttle"] = np.where(self._running, (rows["thrust"] - idle) / (full - idle), 0.0)
+        rows["burning"] = self._running.astype(float)
 
-    # The model charges one start per cycle, and knows nothing of the rows or of their claims.
-    restarts = np.count_nonzero(running & ~np.roll(running, 1)) - 1 if stops else 0
-    consumption = check.objective + restarts * engine.restart_cost / period
-    strays = np.abs(flown.points[:, [0, -1]] - path.values).max(axis=(0, 1)) / sizes
-    broken = {f"the table's own {name}": stray for name, stray in zip(names, strays, strict=True)}
-    broken[check.worst_limit or ""] = check.violation
-    broken["the period window"] = float(not period_window(case, level).repeats(period))
-    if case.burn_min:
-        burning = running if stops else rows["throttle"] > TABLE_TOLERANCE * level.throttle
-        broken["burn_min"] = 1 - _shortest_run(times, burning) / case.burn_min
-    worst = max(broken, key=lambda name: np.nan_to_num(broken[name], nan=np.inf))
-    return dataclasses.replace(
-        check,
-        violation=float(broken[worst]),
-        worst_limit=worst,
-        objective=consumption,
-        objective_error=0.0 if claimed is None else abs(consumption - claimed) / level.consumption,
-    )
+        window = Window(self._period, self._period)
+        model = aircraft_model(case, self._level, window, pulsed=self._stops, final=True)
+        self._problem = problem = Problem(model)
+        equations, guess = problem.equations, starts.from_values(problem, {})
+        self._names = [*equations.columns, *equations.passive]
+        values = np.column_stack([rows[name] for name in self._names])
+        self._cells = cells = np.flatnonzero(np.diff(self._times) > 0)
+        breaks = np.append(self._times[cells] / self._period, 1.0)
+        self._path = Path(breaks, np.stack([values[cells], values[cells + 1]], axis=1))
+
+        self._sizes = np.append(guess.scales.columns, guess.scales.passive)
+        height = self._names.index("z")
+        self._sizes[height] = max(np.ptp(rows["z"]), _LEAST_SWING * self._sizes[height])
+        columns, passive = np.split(self._sizes, [len(equations.columns)])
+        self._scales = dataclasses.replace(guess.scales, columns=columns, passive=passive)
+        scalars = guess.scalars.copy()
+        scalars[equations.start_slice] = values[0, len(columns) :]
+        self._flown = fly(problem, self._path, scalars, self._scales, TABLE_TOLERANCE / 100)
+        if "floor" in equations.scalars:
+            self._flown.scalars[equations.scalars.index("floor")] = self.flown("z").min()
+
+    def flown(self, name: str) -> Array:
+        """A state's values along the flight."""
+        return self._flown.points[..., self._names.index(name)].ravel()
+
+    def check(self, claimed: float | None) -> Check:
+        case, level, running = self._case, self._level, self._running
+        check = judge(self._problem, self._flown, self._scales, 0.0, TABLE_TOLERANCE)
+        # The model charges one start per cycle, and knows nothing of the rows or of their claims.
+        restarts = np.count_nonzero(running & ~np.roll(running, 1)) - 1 if self._stops else 0
+        consumption = check.objective + restarts * case.powerplant.restart_cost / self._period
+        broken = {check.worst_limit or "": check.violation, **self._strays()}
+        broken["the period window"] = float(not period_window(case, level).repeats(self._period))
+        if case.burn_min:
+            is_open = self._rows["throttle"] > TABLE_TOLERANCE * level.throttle
+            shortest = _shortest_run(self._times, running if self._stops else is_open)
+            broken["burn_min"] = 1 - shortest / case.burn_min
+        worst = max(broken, key=lambda name: np.nan_to_num(broken[name], nan=np.inf))
+        missed = 0.0 if claimed is None else abs(consumption - claimed) / level.consumption
+        return dataclasses.replace(
+            check,
+            violation=float(broken[worst]),
+            worst_limit=worst,
+            objective=consumption,
+            objective_error=missed,
+        )
+
+    def _strays(self) -> dict[str, float]:
+        """How far the table's own columns are from what was flown."""
+        problem, ends = self._problem, self._flown.points[:, [0, -1]]
+        misses = np.abs(ends - self._path.values).max(axis=(0, 1)) / self._sizes
+        strays = dict(zip(self._names, misses.tolist(), strict=True))
+        # A stopped engine's thrust is no input, so it is compared as well.
+        arguments = problem.arguments(ends[:, 0], self._path.breaks[:-1], self._flown.scalars)
+        thrust = problem.equations.derived_values(*arguments)[0][
+            :, list(problem.equations.derived).index("thrust")
+        ]
+        table = self._rows["thrust"][self._cells]
+        strays["thrust"] = float(
+            np.abs(thrust - table).max() / np.abs(table).max(initial=self._level.thrust)
+        )
+        return {f"the table's own {name}": stray for name, stray in strays.items()}
 
 
 def _shortest_run(times: Array, on: Array) -> float:

@@ -57,28 +57,33 @@ class Result:
     @cached_property
     def switch_times(self) -> list[float]:
         """When each burn starts and ends, in [0, period)."""
-        arcs = self._arcs
+        arcs = self.arcs
         return [
             arc.start_s
             for before, arc in zip([arcs[-1], *arcs], arcs, strict=False)
             if (before.engine == table.GLIDE) != (arc.engine == table.GLIDE)
         ]
 
+    @property
+    def burn_time(self) -> float:
+        """The seconds of each cycle that are not a glide."""
+        return sum(arc.end_s - arc.start_s for arc in self.arcs if arc.engine != table.GLIDE)
+
     @cached_property
     def trajectory(self) -> pd.DataFrame:
-        return frame(self._columns)
+        return frame(self.columns)
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """One row per arc. The engine does one of: burn, throttled, glide, level."""
-        return frame(self._arcs)
+        return frame(self.arcs)
 
     @cached_property
     def limits(self) -> pd.DataFrame:
         """The limits that bind, and what relaxing each by one unit would add to the saving."""
         return frame(
             {
-                name: [getattr(limit, name) for limit in self._limits]
+                name: [getattr(limit, name) for limit in self.binding]
                 for name in findings.Limit._fields
             }
         )
@@ -122,7 +127,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        electric, columns = self.case.powerplant.electric, self._columns
+        electric, columns = self.case.powerplant.electric, self.columns
         key = consumption_key(electric)
         energy = {"energy_per_cycle_wh": self.consumption * self.period / 3600} if electric else {}
         return {
@@ -141,7 +146,7 @@ class Result:
                 float(columns["speed_m_s"].min()),
                 float(columns["speed_m_s"].max()),
             ],
-            "binding_limits": [limit._asdict() for limit in self._limits],
+            "binding_limits": [limit._asdict() for limit in self.binding],
             "verified": self.verified,
             "check": {
                 "closure": self.check.closure_error,
@@ -159,13 +164,14 @@ class Result:
         return not self.is_level and self.solution.candidate.costates is not None
 
     @cached_property
-    def _arcs(self) -> list[table.Arc]:
+    def arcs(self) -> list[table.Arc]:
+        """The schedule without pandas, as the next two are the trajectory and the limits."""
         return table.arcs(self._found)
 
     @cached_property
-    def _columns(self) -> dict[str, Array]:
+    def columns(self) -> dict[str, Array]:
         return table.trajectory(self._found)
 
     @cached_property
-    def _limits(self) -> list[findings.Limit]:
+    def binding(self) -> list[findings.Limit]:
         return findings.binding_limits(self._found)

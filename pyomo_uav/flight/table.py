@@ -21,7 +21,7 @@ COLUMNS = {
     "thrust_N": "thrust",
 }
 # What linear interpolation may miss of a control, and of a state, as a share of its scale.
-_CONTROL_ERROR, _STATE_ERROR = 5e-6, 2e-4
+_CONTROL_ERROR, _STATE_ERROR = 5e-6, 3e-5
 # Within this share of level flight's throttle, the throttle is at its stop.
 _AT_A_STOP = 1e-3
 _SAMPLES = 7

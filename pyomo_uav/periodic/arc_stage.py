@@ -14,8 +14,8 @@ from pyomo_uav.periodic.arc_program import POINTS, ArcProgram, ArcShape
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
-from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.ipopt_options import from_nearby
+from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.program import layout_of
 from pyomo_uav.periodic.proof import Proved, prove
 from pyomo_uav.periodic.structure import LOWER, UPPER

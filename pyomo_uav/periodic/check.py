@@ -7,7 +7,7 @@ It shares no node, weight or state value with the collocation, apart from the st
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import casadi
@@ -18,7 +18,7 @@ from pyomo_uav.periodic.equations import Equations
 from pyomo_uav.periodic.polynomials import Path, lagrange, lobatto
 from pyomo_uav.periodic.problem import Problem, Scales
 from pyomo_uav.periodic.structure import EQUAL, LOWER, Row
-from pyomo_uav.periodic.symbolic import stack
+from pyomo_uav.periodic.symbolic import integrated, stack
 
 # The integrator's own error must be far below what it is asked to confirm.
 _MARGIN = 1e-4
@@ -152,21 +152,15 @@ def fly(problem: Problem, path: Path, scalars: Array, scales: Scales, tolerance:
     running = np.full((cells, looks + 1, len(sizes)), np.nan)
     points = lagrange(count, shares) @ path.values
     here = np.append(path.values[0, 0, :states], np.zeros(len(equations.integrals)))
+    integrator = partial(_integrator, equations, count, looks, tolerance * _MARGIN)
     stiff = False
     for cell in range(cells):
         inputs = [*path.breaks[cell : cell + 2], *here[:states], *series[cell], *shared]
         start = path.values[cell, 0, states : states + solved].tolist()
-        for method in {stiff: None, True: None}:
-            integrator = _integrator(equations, count, looks, tolerance * _MARGIN, method)
-            try:
-                found = integrator(p=inputs, z0=start)
-            except RuntimeError as error:
-                if "KeyboardInterrupt" in str(error):
-                    raise KeyboardInterrupt from None
-                stiff = True
-            else:
-                break
-        else:
+        found = None if stiff else integrated(integrator(stiff=False), p=inputs, z0=start)
+        if found is None:
+            found, stiff = integrated(integrator(stiff=True), p=inputs, z0=start), True
+        if found is None:
             break
         running[cell] = here + np.reshape(found["xf"].nonzeros(), (looks + 1, -1)) * sizes
         points[cell, :, states : states + solved] = np.reshape(

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from functools import cached_property
 from typing import Any
-
-from pyomo.common.log import LoggingIntercept
 
 from pyomo_uav.errors import SolveError
 
@@ -37,10 +36,15 @@ class NotSolved(SolveError):
 
 def worst_constraints(model: Any) -> list[str]:
     """The constraints that the model's present values break most, with by how much."""
-    with LoggingIntercept(module="idaes"):
+    # Importing IDAES reports on its own set-up, which has nothing to do with this failure.
+    silenced = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
         from idaes.core.util.model_statistics import large_residuals_set
 
         residuals = large_residuals_set(model, tol=_NOTICEABLE, return_residual_values=True)
+    finally:
+        logging.disable(silenced)
     worst: dict[str, float] = {}
     for row, residual in residuals.items():
         index = row.index()

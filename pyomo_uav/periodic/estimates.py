@@ -69,7 +69,7 @@ class Errors:
             wanted = np.ceil((2 * shortfall) ** (1 / order)) if shortfall.max() > 1 else 1
             pieces = np.maximum(pieces, wanted)
         lossy = np.zeros(len(self.loss), dtype=bool)
-        if self.loss.sum() > tolerance / 2:
+        if self.loss.sum() > tolerance:
             ascending = np.argsort(self.loss)
             lossy[ascending[np.cumsum(self.loss[ascending]) > tolerance / 8]] = True
             share = np.maximum(self.loss * 8 * lossy.sum() / tolerance, 1)
@@ -131,7 +131,9 @@ def estimate(candidate: Candidate, switched: Array) -> Errors:
     now, lower, upper = points[..., controls], problem.lower[controls], problem.upper[controls]
 
     # A free control would rather be one Newton step away, within its bounds.
-    regular = unheld & ~riding & (curvature > 0) & ~switched
+    # If a switched control is free, it is that one that holds the path on the limit.
+    relieved = ((mesh.levels == FREE) & switched).any(axis=1)[:, None, None]
+    regular = unheld & (relieved | ~riding) & (curvature > 0) & ~switched
     target = now - slope / np.where(regular, curvature, np.inf)
     step = np.clip(target, lower, upper) - now
     loss = (-weights * step * (slope + curvature * step / 2)).sum(axis=(1, 2)).clip(0)
@@ -197,7 +199,9 @@ def resolving_cuts(guess: Candidate, mesh: Mesh) -> list[Array]:
     """
     problem, states = guess.problem, len(guess.problem.equations.states)
     middles = mesh.breaks[:-1] + mesh.widths / 2
-    slopes = problem.equations.rate_slopes(*problem.arguments(guess.path(middles), middles, guess.scalars))[0]
+    slopes = problem.equations.rate_slopes(
+        *problem.arguments(guess.path(middles), middles, guess.scalars)
+    )[0]
     matrices = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(middles), states, states)
     pace = np.abs(np.linalg.eigvals(matrices).imag).max(axis=1, initial=0) * problem.length
     counts = np.clip(np.ceil(pace * mesh.widths / _LONGEST_TURN), 1, _MOST_PIECES)

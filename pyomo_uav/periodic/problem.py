@@ -74,11 +74,13 @@ class Problem:
                     "Relax one of the two."
                 )
 
-    def with_fixed(self, scalar: int, at: float) -> Problem:
-        fixed = copy.copy(self)
-        fixed.scalar_lower, fixed.scalar_upper = self.scalar_lower.copy(), self.scalar_upper.copy()
-        fixed.scalar_lower[scalar] = fixed.scalar_upper[scalar] = at
-        return fixed
+    def with_bounds(self, scalar: str, lower: float, upper: float) -> Problem:
+        """The same problem with other bounds on one scalar, without reading the model again."""
+        other, position = copy.copy(self), self.equations.scalars.index(scalar)
+        other.scalar_lower, other.scalar_upper = self.scalar_lower.copy(), self.scalar_upper.copy()
+        other.scalar_lower[position] = lower
+        other.scalar_upper[position] = upper
+        return other
 
     @cached_property
     def clock_is_free(self) -> bool:

@@ -83,7 +83,7 @@ class Program:
     def __init__(self, layout: Layout) -> None:
         self.layout, self.equations = layout, layout.equations
         self._scaled = scaled(layout.equations)
-        self.model = model = ConcreteModel(name=self.stage)
+        self.model = model = ConcreteModel(name=type(self).__name__)
         model.scalar = Var(self.equations.scalars, dense=True)
         self.scalars = list(model.scalar.values())
         count = self._scaled.along.parameter_count

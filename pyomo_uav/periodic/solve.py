@@ -62,7 +62,8 @@ def solve_periodic(
     Raises InputError for a model that cannot be handled, and SolveError if no cycle is proved.
     """
     require_tolerance(tolerance)
-    problem = Problem(model, drift)
+    # A search that solves one model many times has read it already.
+    problem = model if isinstance(model, Problem) else Problem(model, drift)
     method = _Method(choose_solver(solver), tolerance, refinement or Refinement())
     try:
         if guess is None:
@@ -83,10 +84,9 @@ def solve_periodic(
 
 
 def survey(
-    model: Any, guess: Mapping[str, Any] | Candidate, solver: Solver, nodes: int
+    problem: Problem, guess: Mapping[str, Any] | Candidate, solver: Solver, nodes: int
 ) -> Candidate:
-    """One Fourier mesh and no proof: enough to rank starts, and then a guess for this model."""
-    problem = Problem(model)
+    """One Fourier mesh and no proof: enough to rank starts, and then a guess for this problem."""
     if isinstance(guess, Candidate):
         return solve_on_nodes(starts.from_candidate(problem, guess), nodes, solver)
     return solve_on_nodes(starts.from_values(problem, guess), nodes, solver)

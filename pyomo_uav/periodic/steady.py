@@ -18,8 +18,8 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.equations import Equations
-from pyomo_uav.periodic.polynomials import Path
 from pyomo_uav.periodic.ipopt_options import FROM_A_GUESS
+from pyomo_uav.periodic.polynomials import Path
 from pyomo_uav.periodic.program import Layout, Part, Program, layout_of
 from pyomo_uav.periodic.starts import from_samples, steady_path
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
@@ -63,7 +63,9 @@ def solve_steady(guess: Candidate, solver: Solver) -> Candidate | None:
     mean = guess.path.values[..., : len(problem.lower)].mean(axis=(0, 1))
     # At a period of zero, everything would be steady, so the period stays as it is.
     stretch = problem.time_scale(mean, guess.scalars)
-    held = problem if stretch is None else problem.with_fixed(stretch[0], guess.scalars[stretch[0]])
+    held = problem
+    if stretch is not None:
+        held = problem.with_bounds(equations.scalars[stretch[0]], *[guess.scalars[stretch[0]]] * 2)
     program.load(dataclasses.replace(guess, problem=held), mean / guess.scales.columns)
     try:
         point = program.solve(solver, FROM_A_GUESS, None) * guess.scales.columns

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from functools import lru_cache
 from typing import Any
 
 import casadi
@@ -28,6 +31,18 @@ def dependence(expressions: Any, symbols: Any) -> Array:
     return table
 
 
+def integrated(function: Any, *arguments: Any, **named: Any) -> Any:
+    """The result of a function with an integrator in it, or None if the integration fails."""
+    try:
+        # CasADi prints all of a failed call's inputs, and turns Ctrl-C into the same error.
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            return function(*arguments, **named)
+    except RuntimeError as error:
+        if "KeyboardInterrupt" in str(error):
+            raise KeyboardInterrupt from None
+        return None
+
+
 class OnArrays:
     """Evaluates expressions at many points. Each argument's last axis holds its symbols."""
 
@@ -35,6 +50,11 @@ class OnArrays:
         self._function = casadi.Function("f", [stack(inputs)], [stack([o.T for o in outputs])])
         self._inputs = np.cumsum([0] + [item.numel() for item in inputs]).tolist()
         self._outputs = np.cumsum([0] + [item.numel() for item in outputs]).tolist()
+        self._mapped = lru_cache(maxsize=16)(self._map)
+
+    def _map(self, count: int) -> tuple[Any, Any, Any]:
+        mapped = self._function.map(count)
+        return *mapped.buffer(), mapped
 
     def __call__(self, *arguments: Array) -> list[Array]:
         points = np.broadcast_shapes(*[argument.shape[:-1] for argument in arguments])
@@ -43,8 +63,7 @@ class OnArrays:
             table[..., start:end] = argument
         result = np.empty((*points, self._outputs[-1]))
         if result.size:
-            mapped = self._function.map(result.size // self._outputs[-1])
-            buffer, evaluate = mapped.buffer()
+            buffer, evaluate, _ = self._mapped(result.size // self._outputs[-1])
             buffer.set_arg(0, memoryview(table.reshape(-1)))
             buffer.set_res(0, memoryview(result.reshape(-1)))
             evaluate()

@@ -19,12 +19,15 @@ _FAST_MUMPS = {
     "mumps_pivot_order": 0,
     "min_refinement_steps": 0,
 }
+# Options that only speed a solve up, and that another build or a work-alike of IPOPT may refuse.
+_NOT_GENERAL = ("mumps_", "bound_mult_init_method")
 
 
 def run(solver: Solver, model: Any, ipopt_options: dict[str, Any]) -> str | None:
     """Solve, and leave the last iterate in the model. Returns None, or why it did not converge."""
     embedded = isinstance(solver.engine, EmbeddedIpopt)
-    options = {**_FAST_MUMPS, **ipopt_options} if embedded else ipopt_options
+    general = {name: at for name, at in ipopt_options.items() if not name.startswith(_NOT_GENERAL)}
+    options = {**_FAST_MUMPS, **ipopt_options} if embedded else general
     # What the user set on their own solver object stands.
     own = getattr(solver.engine, "options", {})
     options = {name: setting for name, setting in options.items() if name not in own}
@@ -48,7 +51,7 @@ def _run_other(solver: Solver, model: Any, options: dict[str, Any]) -> Any:
     with LoggingIntercept(module="pyomo"):
         try:
             results = solver.engine.solve(model, load_solutions=False, **keywords)
-        except (ValueError, RuntimeError, NotImplementedError) as error:
+        except (TypeError, ValueError, RuntimeError) as error:
             raise InputError(
                 f"The solver '{solver.name}' cannot take this nonlinear model "
                 f"({str(error).splitlines()[0]}). Use an NLP solver, such as 'ipopt_embedded'."

@@ -139,7 +139,7 @@ class Ledger:
             raise InputError(f"The model has several active objectives ({names}). Keep one active.")
         rows = []
         with deep_recursion(), PauseGC():
-            for component in (*model.component_data_objects(Constraint, active=True), *objectives):
+            for component in (*_active_constraints(model), *objectives):
                 row = self._row_of.get(id(component))
                 if row is None or component.expr is not self._expressions[row]:
                     row = self._translate(component)
@@ -265,6 +265,13 @@ class Ledger:
             if KINDS.get(constant.__class__) == "variable":
                 self._fixed.append(constant)
         return position
+
+
+def _active_constraints(model: Any) -> list[Any]:
+    families = model.component_objects(Constraint, active=True)
+    # A Reference lists the rows of other components again.
+    rows = {id(row): row for family in families for row in family.values() if row.active}
+    return list(rows.values())
 
 
 def _in_use(items: list[Any], references: list[Array]) -> tuple[list[Any], Array]:
