@@ -1,0 +1,141 @@
+"""Level flight, FIPS-ED and the two baselines on one case, each flown by the same check."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.baselines.flatness import DEFAULT_HARMONICS, MOST_HARMONICS, flatness
+from pyomo_uav.baselines.smoothed import default_sharpness, smoothed_thrust
+from pyomo_uav.baselines.trial import NotCovered, Trial
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.flight.attempts import Settings
+from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.level import LevelFlight, level_flight
+from pyomo_uav.flight.replay import TABLE_TOLERANCE, check_table
+from pyomo_uav.flight.result import FORMAT_VERSION, Result
+from pyomo_uav.flight.search import search
+from pyomo_uav.periodic.diagnosis import NotSolved
+from pyomo_uav.periodic.solution import frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OK = "ok"
+# Flatness holds its limits at points only. Between them it may overshoot by this share of a scale.
+_FLATNESS_OVERSHOOT = 0.05
+_FIGURES = ("fuel_rate_kg_s", "period_s", "saving", "closure", "limit_excess")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``rows`` has one dict per method, and ``tables`` the trajectory of each that has an answer."""
+
+    case: Case
+    sharpness: float
+    harmonics: int
+    rows: list[dict[str, Any]]
+    tables: dict[str, dict[str, Array]]
+
+    def to_frame(self) -> pd.DataFrame:
+        return frame(self.rows).astype(dict.fromkeys(_FIGURES, float))
+
+    def summary(self) -> dict[str, Any]:
+        settings = {"sharpness": self.sharpness, "harmonics": self.harmonics}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.case.name,
+            **settings,
+            "methods": self.rows,
+        }
+
+
+def compare_methods(
+    case: Case, sharpness: float | None, harmonics: int | None, settings: Settings
+) -> Comparison:
+    if case.engine != "jet":
+        raise InputError(
+            f"The baselines are laws for a jet, and {case.name} has another engine. Use `solve`."
+        )
+    sharpness = default_sharpness(case) if sharpness is None else sharpness
+    harmonics = DEFAULT_HARMONICS if harmonics is None else harmonics
+    if not 0 < sharpness < math.inf:
+        raise InputError(
+            f"The sharpness is {sharpness:g}. Give a positive number, such as {default_sharpness(case):.0e}."
+        )
+    if not isinstance(harmonics, Integral) or not 1 <= harmonics <= MOST_HARMONICS:
+        raise InputError(
+            f"The number of harmonics is {harmonics}. Give one from 1 to {MOST_HARMONICS}."
+        )
+
+    started = time.perf_counter()
+    cycle = Result(search(case, settings, look_further=False))
+    seconds = time.perf_counter() - started
+    methods: dict[str, Callable[[], Trial]] = {
+        "steady": lambda: _steady(case, level_flight(case), cycle.period),
+        "fips_ed": lambda: Trial(cycle.consumption, cycle.columns),
+        "smoothed_thrust": lambda: smoothed_thrust(cycle, sharpness, settings),
+        "flatness": lambda: flatness(cycle, harmonics, settings),
+    }
+    rows, tables = [], {}
+    for position, (method, attempt) in enumerate(methods.items()):
+        settings.report(f"Comparing: {method.replace('_', ' ')}", position / len(methods))
+        row: dict[str, Any] = {"method": method, **dict.fromkeys(_FIGURES)}
+        started = time.perf_counter()
+        try:
+            trial = attempt()
+        except (NotCovered, SolveError) as error:
+            cause = error.cause if isinstance(error, NotSolved) else error
+            status, trial = (
+                f"{'not covered' if isinstance(error, NotCovered) else 'failed'}: {cause}",
+                None,
+            )
+        row["solve_time_s"] = seconds if method == "fips_ed" else time.perf_counter() - started
+        if trial is not None:
+            figures, status = _flown(
+                cycle, trial, _FLATNESS_OVERSHOOT if method == "flatness" else TABLE_TOLERANCE
+            )
+            row |= figures
+            if status == OK:
+                tables[method] = trial.table
+        rows.append(row | {"status": status})
+    rows[0]["period_s"] = None
+    return Comparison(case, sharpness, harmonics, rows, tables)
+
+
+def _steady(case: Case, level: LevelFlight, duration: float) -> Trial:
+    times = np.array([0.0, duration])
+    constants = {
+        "z_m": case.altitude,
+        "gamma_rad": 0.0,
+        "speed_m_s": level.speed,
+        "alpha_rad": level.alpha,
+        "thrust_N": level.thrust,
+    }
+    table = {"time_s": times, "x_m": level.speed * times} | {
+        name: np.full(2, at) for name, at in constants.items()
+    }
+    return Trial(level.consumption, table)
+
+
+def _flown(cycle: Result, trial: Trial, overshoot: float) -> tuple[dict[str, float], str]:
+    """A method's figures are shown only if its controls, flown again, bear them out."""
+    # A shortest burn means nothing to a smooth thrust. Where it binds, the baselines have declined.
+    check = check_table(cycle.case.replace(burn_min=None), trial.table, trial.fuel_rate)
+    if not max(check.closure_error, check.objective_error) <= TABLE_TOLERANCE or np.isnan(
+        check.objective
+    ):
+        return {}, f"failed: flown again, {check.failures[0]}"
+    figures = {"closure": check.closure_error, "limit_excess": max(check.violation, 0.0)}
+    if check.violation > overshoot:
+        return figures, f"not covered: it breaks the limit on {check.worst_limit}"
+    saving = 1 - trial.fuel_rate / cycle.level.consumption
+    period = float(trial.table["time_s"][-1])
+    return figures | {"fuel_rate_kg_s": trial.fuel_rate, "period_s": period, "saving": saving}, OK

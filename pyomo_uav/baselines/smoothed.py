@@ -1,0 +1,296 @@
+"""The smoothed-thrust baseline (Ogunbodede et al. 2019): the indirect method, by shooting.
+
+The thrust follows the arctangent law Φ, which is the exact minimiser of the Hamiltonian for the
+running cost σT + R(T). Costates here are those of the paper times the period.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+import numpy as np
+from pyomo.core import Objective, cos, log
+from pyomo.dae import Integral
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.baselines.shooting import Shooting
+from pyomo_uav.baselines.trial import NotCovered, Trial
+from pyomo_uav.errors import SolveError
+from pyomo_uav.flight.attempts import Settings
+from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.model import aircraft_model
+from pyomo_uav.flight.result import Result
+from pyomo_uav.flight.table import COLUMNS
+from pyomo_uav.flight.window import Window, period_window
+from pyomo_uav.flight.wings import ParabolicWing
+from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.solve import solve_periodic
+from pyomo_uav.periodic.symbolic import stack
+
+# s_m σ is dimensionless. These are the Aerosonde's s_m = 1e6, and its 1e5 at which shooting starts.
+_DEFAULT, _START = 12_000, 1200
+_STRIDE, _SHORTEST_STRIDE = 3.2, 1.02
+_STATES = ("z", "gamma", "speed")
+_COVERED = {"alpha_min", "alpha_max", "thrust_max", "period_min", "period_max"}
+_NEWTON_STEPS_FOR_ALPHA = 6
+# Segments for shooting: this many, and as many again for each phugoid period.
+_SEGMENTS = 6
+_HALVINGS, _ROW_ERROR = 14, 5e-7
+# Keeps ln cos θ finite when the direct start puts the throttle on a stop.
+_INSIDE = 1 - 1e-7
+
+
+def default_sharpness(case: Case) -> float:
+    return _DEFAULT / (case.tsfc or math.nan)
+
+
+def throttle_law(switching: Any, sharpness: Any, arctan: Callable[[Any], Any] = np.arctan) -> Any:
+    """Φ as a share of the thrust range, for the switching function σ + λ_V T_f / m."""
+    return 0.5 + arctan(math.pi / 2 - sharpness * switching) / math.pi
+
+
+def smoothed_thrust(cycle: Result, sharpness: float, settings: Settings) -> Trial:
+    """The cycle gives the valley to start in. The answer solves the baseline's own equations."""
+    if cycle.is_level:
+        raise NotCovered("there is no cycle to find")
+    if blocking := [limit.limit for limit in cycle.binding if limit.limit not in _COVERED]:
+        raise NotCovered(f"its equations have no term for {', '.join(blocking)}")
+    case = cycle.case.replace(
+        burn_min=None, altitude_band=None, load_factor_min=None, load_factor_max=None
+    )
+    window = period_window(cycle.case, cycle.level)
+    if window.repeats(cycle.period) > 1:
+        window = Window(cycle.period, cycle.period)
+    current = min(sharpness, _START / (case.tsfc or math.nan))
+    start = _direct(case, cycle, window, current, settings)
+    system = _System(case, cycle, start)
+    unknowns = system.solved(system.unknowns(start), current, window)
+    earlier, stride = None, _STRIDE
+    while unknowns is not None and current < sharpness:
+        settings.report(f"Smoothed thrust at s_m = {current:.2g}", 0.4)
+        following, guess = min(current * stride, sharpness), unknowns
+        if earlier is not None:  # The solution moves about linearly in 1 / s_m.
+            guess = unknowns + (unknowns - earlier[1]) * (1 / following - 1 / current) / (
+                1 / current - 1 / earlier[0]
+            )
+        if (found := system.solved(guess, following, window)) is not None:
+            earlier, current, unknowns = (current, unknowns), following, found
+            stride = min(stride**1.5, _STRIDE)
+        elif (stride := stride**0.4) < _SHORTEST_STRIDE:
+            unknowns = None
+    if unknowns is None:
+        raise SolveError(f"shooting did not converge at s_m = {current:.3g}")
+    return system.trial(unknowns, sharpness)
+
+
+def _direct(
+    case: Case, cycle: Result, window: Window, sharpness: float, settings: Settings
+) -> Candidate:
+    """A coarse direct solution for the running cost σT + R(T), with its costates."""
+    model = aircraft_model(case, cycle.level, window, final=True)
+
+    def penalty(m: Any, t: float) -> Any:
+        span = case.powerplant.thrust(1, 0, m.density[t]) - case.powerplant.thrust(
+            0, 0, m.density[t]
+        )
+        angle = _INSIDE * math.pi * (m.throttle[t] - 0.5)
+        return -span / sharpness * (log(cos(angle)) / math.pi + math.pi / 2 * m.throttle[t])
+
+    model.mean_penalty = Integral(model.t, rule=penalty)
+    model.objective.deactivate()
+    model.smoothed = Objective(expr=model.fuel_rate + model.mean_penalty)
+    for component in (model.smoothed, model.mean_penalty):
+        model.scaling_factor[component] = 1 / cycle.level.consumption
+    exact = cycle.solution.candidate
+    shares = np.arange(256) / 256
+    guess = {
+        name: values
+        for name, values in exact.columns_at(shares).items()
+        if name in (*_STATES, "alpha")
+    }
+    duty = exact.columns_at(np.arange(4096) / 4096)["thrust"].reshape(256, -1).mean(axis=1)
+    idle, full = (
+        case.powerplant.thrust(stop, 0, case.density_at(case.altitude)) for stop in (0, 1)
+    )
+    guess |= {
+        "throttle": np.clip((duty - idle) / (full - idle), 1e-3, 0.9),
+        "period": np.array(cycle.period),
+    }
+    found = solve_periodic(model, guess=guess, solver=settings.solver, tolerance=1e-5)
+    if found.is_steady or found.candidate.costates is None:
+        raise SolveError(f"at s_m = {sharpness:.3g} its direct start found no cycle")
+    return found.candidate
+
+
+class _System:
+    """States and costates, each divided by its scale, from the equations of the aircraft's model."""
+
+    def __init__(self, case: Case, cycle: Result, start: Candidate) -> None:
+        plain = aircraft_model(case, cycle.level, Window(1.0, 1.0), final=True)
+        problem = Problem(plain)
+        equations, sizes = problem.equations, problem.reading.scales
+        self._sizes = np.array([sizes[name] for name in _STATES])
+        self._phugoid, self._level = cycle.level.phugoid_period, cycle.level.consumption
+        # A costate's scale is the fuel of one phugoid period over its state's scale.
+        self._sizes = np.append(self._sizes, self._level * self._phugoid / self._sizes)
+        self._control_sizes = np.array([sizes["alpha"], sizes["thrust"]])
+        self._offset = np.array([case.altitude, 0, 0, 0, 0, 0])
+
+        scaled, sharpness = casadi.SX.sym("y", 7), casadi.SX.sym("s")
+        states, costates = casadi.vertsplit(scaled[:6] * self._sizes + self._offset, 3)
+        point, alpha, throttle = (
+            casadi.SX.sym("state", 3),
+            casadi.SX.sym("alpha"),
+            casadi.SX.sym("throttle"),
+        )
+        values = dict(zip(_STATES, casadi.vertsplit(point), strict=True)) | {
+            "alpha": alpha,
+            "throttle": throttle,
+        }
+        names = [*equations.states, *equations.structure.integrals, *equations.passive, "thrust"]
+        terms = casadi.substitute(
+            [stack([equations.rates, equations.integrands, equations.derived["thrust"]])],
+            [equations.point, equations.scalar_symbols, equations.constants],
+            [
+                stack([values[name] for name in equations.columns]),
+                casadi.SX.ones(len(equations.scalars)),
+                casadi.SX(problem.constants),
+            ],
+        )[0]
+        term = dict(zip(names, casadi.vertsplit(terms), strict=True))
+        rates = stack([term[name] for name in _STATES])
+        span = casadi.jacobian(term["thrust"], throttle)
+        angle = math.pi * (throttle - 0.5)
+        penalty = (
+            -span / sharpness * (casadi.log(casadi.cos(angle)) / math.pi + math.pi / 2 * throttle)
+        )
+        hamiltonian = term["mean_consumption"] + penalty + casadi.dot(costates, rates)
+
+        best_throttle = throttle_law(case.tsfc + costates[2] / case.mass, sharpness, casadi.atan)
+        best_alpha = self._best_alpha(case, hamiltonian, alpha, cycle.level.alpha)
+        field = stack([rates, -casadi.gradient(hamiltonian, point), casadi.dot(costates, rates)])
+        outputs = stack([field, term["x"], term["mean_consumption"], alpha, term["thrust"]])
+        outputs = casadi.substitute(
+            outputs, stack([alpha, throttle]), stack([best_alpha, best_throttle])
+        )
+        outputs = casadi.substitute(outputs, point, states)
+        self._outputs = casadi.Function("outputs", [scaled, sharpness], [outputs], {"cse": True})
+        units = np.append(self._sizes, self._level * self._phugoid)
+        self._breaks, self._shift = _segments(
+            start, math.ceil(_SEGMENTS * (1 + start.period / self._phugoid))
+        )
+        self._shooting = Shooting(
+            scaled, sharpness, casadi.cse(outputs[:7] * self._phugoid / units), self._breaks
+        )
+
+    @staticmethod
+    def _best_alpha(case: Case, hamiltonian: Any, alpha: Any, start: float) -> Any:
+        """Projected Newton steps on H. For a parabolic polar the first is exact."""
+        curvature, slope = casadi.hessian(hamiltonian, alpha)
+        step = alpha - slope / casadi.fmax(curvature, 1e-6 * casadi.fabs(slope) + 1e-300)
+        step = casadi.fmin(casadi.fmax(step, case.alpha_range[0]), case.alpha_range[1])
+        best = casadi.SX(start)
+        for _ in range(1 if isinstance(case.wing, ParabolicWing) else _NEWTON_STEPS_FOR_ALPHA):
+            best = casadi.substitute(step, alpha, best)
+        return best
+
+    def unknowns(self, start: Candidate) -> Array:
+        assert start.costates is not None
+        equations, shares = start.problem.equations, (self._breaks[:-1] + self._shift) % 1
+        columns, names = (
+            start.columns_at(shares),
+            [*equations.states, *equations.structure.integrals, *equations.passive],
+        )
+        costates = start.costates(shares)[:, [names.index(name) for name in _STATES]] * start.period
+        states = np.column_stack([columns[name] for name in _STATES])
+        states[:, 0] += self._offset[0] - states[0, 0]
+        return np.append(
+            (np.hstack([states, costates]) - self._offset) / self._sizes,
+            start.period / self._phugoid,
+        )
+
+    def solved(self, guess: Array, sharpness: float, window: Window) -> Array | None:
+        """With the period free, or else on the window's edge that it leans on."""
+        # The first height and γ are given. H is conserved, so their costates then need not close.
+        pinned, period = {0: 3, 1: 4}, guess[-1] * self._phugoid
+        if window.shortest * (1 + 1e-4) < period < window.longest * (1 - 1e-4):
+            found = self._shooting.solve(guess, sharpness, pinned, free_period=True)
+            if found is None or window.clip(found[-1] * self._phugoid) == found[-1] * self._phugoid:
+                return found
+            period = found[-1] * self._phugoid
+        edge = min(window, key=lambda limit: abs(limit - period))
+        return self._shooting.solve(
+            np.append(guess[:-1], edge / self._phugoid), sharpness, pinned, free_period=False
+        )
+
+    def trial(self, unknowns: Array, sharpness: float) -> Trial:
+        """A table whose rows crowd where the thrust is steep."""
+        from scipy.integrate import solve_ivp
+
+        period, units = (
+            unknowns[-1] * self._phugoid,
+            np.append(self._sizes, [1.0, 1.0, self._level]),
+        )
+
+        def slopes(_: float, y: Array) -> Array:
+            return np.array(self._outputs(y[:7], sharpness).nonzeros()[:9]) / units
+
+        rows, carried = [], np.zeros(3)
+        starts = unknowns[:-1].reshape(-1, 6)
+        for start, first, last in zip(
+            starts, period * self._breaks, period * self._breaks[1:], strict=False
+        ):
+            leg = solve_ivp(
+                slopes,
+                (first, last),
+                np.append(start, carried),
+                "DOP853",
+                dense_output=True,
+                rtol=1e-10,
+                atol=1e-11,
+            )
+            times = self._rows(leg, sharpness)
+            y = leg.sol(times)
+            controls = self._outputs(y[:7], sharpness).full()[9:]
+            rows.append(
+                np.vstack(
+                    [times, y[7], y[:3] * self._sizes[:3, None] + self._offset[:3, None], controls]
+                ).T[bool(rows) :]
+            )
+            carried = leg.y[6:, -1]
+        table = dict(zip(("time_s", *COLUMNS), np.vstack(rows).T, strict=True))
+        return Trial(float(carried[2] * self._level / period), table)
+
+    def _rows(self, leg: Any, sharpness: float) -> Array:
+        """The integrator's steps, halved until linear interpolation of the controls is enough."""
+        times = leg.t
+        for _ in range(_HALVINGS):
+            middles = (times[1:] + times[:-1]) / 2
+            ends, centres = (
+                self._outputs(leg.sol(at)[:7], sharpness).full()[9:] for at in (times, middles)
+            )
+            misses = (
+                np.abs((ends[:, 1:] + ends[:, :-1]) / 2 - centres) / self._control_sizes[:, None]
+            )
+            # A miss may be large where the step is short, for it is its area that does harm.
+            coarse = misses.max(axis=0) * np.sqrt(np.diff(times) / self._phugoid) > _ROW_ERROR
+            if not coarse.any():
+                break
+            times = np.sort(np.append(times, middles[coarse]))
+        return times
+
+
+def _segments(start: Candidate, count: int) -> tuple[Array, float]:
+    """Breaks that start at the peak of the thrust and crowd around it, and where that peak is."""
+    shares = np.linspace(0, 1, 1025)
+    thrust = start.columns_at(shares[:-1])["thrust"]
+    weights, peak = (
+        1 + 0.3 * (thrust - thrust.min()) / np.mean(thrust - thrust.min()),
+        int(thrust.argmax()),
+    )
+    totals = np.append(0, np.cumsum(np.roll(weights, -peak)))
+    return np.interp(np.linspace(0, totals[-1], count + 1), totals, shares), shares[peak]
