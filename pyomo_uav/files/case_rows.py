@@ -101,7 +101,7 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
             and line.number < first.number
             and not (len(line.cells) > 1 and _is_data(line))
         )
-        if is_title and (header or len(line.cells) == 1) or _headings(line):
+        if (is_title and (header or len(line.cells) == 1)) or _headings(line):
             continue
         cell = dict(enumerate(line.cells))
         title, value, unit = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 from pathlib import Path
 
 DEFAULT_EXAMPLE = "aerosonde"
@@ -22,3 +23,14 @@ def example_path(name: str) -> Path | None:
     """The shipped aircraft of that name, unless a file of the user's has it."""
     path = examples().get(name.lower())
     return path if path and not Path(name).is_file() else None
+
+
+def description(path: Path) -> str:
+    """A shipped case's first line."""
+    return path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+
+
+def published(name: str) -> list[dict[str, str]]:
+    """One of the paper's tables, with every figure as it is printed."""
+    lines = (data_folder() / "paper" / f"{name}.csv").read_text("utf-8").splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))

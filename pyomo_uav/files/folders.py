@@ -86,6 +86,29 @@ def write_folder(
     return folder
 
 
+def update_folder(
+    folder: Path, summary: Mapping[str, Any], contents: Mapping[str, str | bytes]
+) -> None:
+    """Replace files of this same run one by one, so that none is ever missing or cut short."""
+    aside = folder / f".{GENERATOR}-{uuid.uuid4().hex[:8]}"
+    with explained(folder):
+        try:
+            for name, content in {**contents, SUMMARY: json_text(summary)}.items():
+                write_file(aside, content)
+                aside.replace(folder / name)
+        finally:
+            aside.unlink(missing_ok=True)
+
+
+def write_new_file(path: Path, content: bytes) -> Path:
+    with explained(path.parent):
+        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path} exists, and would be overwritten. Choose another folder.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_file(path, content)
+    return path
+
+
 def write_file(path: Path, content: str | bytes, mode: str = "wb") -> None:
     with path.open(mode) as file:
         file.write(

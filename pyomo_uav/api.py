@@ -1,0 +1,87 @@
+"""The functions that scripts call for an aircraft."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pyomo_uav.cycle import Cycle
+from pyomo_uav.errors import InputError
+from pyomo_uav.flight.attempts import Settings
+from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.endurance import Endurance, whole_flight
+from pyomo_uav.flight.search import search
+from pyomo_uav.periodic.fourier_stage import Refinement
+from pyomo_uav.periodic.solve import TOLERANCE
+from pyomo_uav.solvers.choice import choose_solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Progress = Callable[[str, float], None]
+
+
+def solve(
+    case: Any,
+    *,
+    solver: Any = None,
+    tolerance: float = TOLERANCE,
+    refinement: Refinement | None = None,
+    progress: Progress | None = None,
+) -> Cycle:
+    """The best cycle within the case's limits, or level flight where no cycle beats it.
+
+    case: a Case, or a model from ``build_model`` with constraints of your own. It is not changed.
+    solver: a SolverFactory name or a solver object. By default, the best IPOPT that is found.
+    tolerance: on the fuel rate, relative to level flight's. Closure and limits get ten times this.
+    refinement: the Fourier meshes.
+    progress: called with a phrase and the share that is done, during a long search.
+
+    Raises InputError for bad input, and SolveError if no answer passes its check.
+    """
+    return Cycle(
+        search(
+            case, Settings(choose_solver(solver), tolerance, refinement or Refinement(), progress)
+        )
+    )
+
+
+def compare(
+    case: Case,
+    *,
+    sharpness: float | None = None,
+    harmonics: int | None = None,
+    solver: Any = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row each for level flight, FIPS-ED, smoothed thrust and flatness.
+
+    sharpness: the paper's s_m. By default 12,000 / tsfc, which is 1e6 for the Aerosonde.
+    harmonics: of the flatness series, 20 by default.
+    """
+    from pyomo_uav.baselines.comparison import compare_methods
+
+    settings = Settings(choose_solver(solver), progress=progress)
+    return compare_methods(_a_case(case), sharpness, harmonics, settings).to_frame()
+
+
+def endurance(
+    case: Case,
+    *,
+    fuel: float | None = None,
+    energy: float | None = None,
+    solver: Any = None,
+    progress: Progress | None = None,
+) -> Endurance:
+    """The time aloft on ``fuel`` kg, which is part of the case's mass, or on ``energy`` Wh."""
+    return whole_flight(
+        _a_case(case), fuel, energy, Settings(choose_solver(solver), progress=progress)
+    )
+
+
+def _a_case(case: Any) -> Case:
+    if not isinstance(case, Case):
+        raise InputError(
+            f"This takes a Case, and was given a {type(case).__name__}. Use read_case."
+        )
+    return case

@@ -1,0 +1,58 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from pyomo_uav.cli import options, terminal
+
+_HOW = "To get IDAES's IPOPT, which has the HSL linear solvers, run `idaes get-extensions`. It needs the internet."
+
+
+@click.command("doctor")
+@options.as_json
+def command(as_json: bool) -> int:
+    """Show which IPOPT builds are found, and whether each really solves."""
+    from pyomo_uav.report.page import versions
+    from pyomo_uav.solvers import choice
+
+    programs = dict(choice.executables())
+    builds: list[dict[str, Any]] = []
+    for origin, place in (
+        ("IDAES", choice.idaes_folder()),
+        ("PATH", "any folder of PATH"),
+        (choice.EMBEDDED, "casadi"),
+    ):
+        status = "solves a test problem"
+        try:
+            if origin == choice.EMBEDDED:
+                choice.prove(choice.choose_solver(origin).engine)
+            elif origin in programs:
+                choice.open_executable(origin, programs[origin])
+            else:
+                status = "not found"
+        except RuntimeError as error:
+            status = f"cannot run: {error}"
+        builds.append(
+            {
+                "source": origin,
+                "place": str(programs.get(origin, place)),
+                "works": status.startswith("solves"),
+                "status": status,
+            }
+        )
+    default = choice.choose_solver().name
+    if as_json:
+        terminal.say_json(
+            {"builds": builds, "default": default, "advice": _HOW, "versions": dict(versions())}
+        )
+    else:
+        terminal.say("IPOPT, in order of preference:")
+        terminal.say_facts(
+            [(build["source"], f"{build['status']} ({build['place']})") for build in builds]
+        )
+        terminal.say(f"The default solver is {default}.")
+        if not builds[0]["works"]:
+            terminal.say(_HOW)
+        terminal.say("Versions: " + ", ".join(f"{name} {version}" for name, version in versions()))
+    return 0 if any(build["works"] for build in builds) else 1

@@ -1,0 +1,91 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from pyomo_uav.cli import options, terminal
+from pyomo_uav.errors import SolveError
+from pyomo_uav.files.folders import require_writable, signed, write_folder
+
+_TABLE, _FIGURE = "edges.csv", "edges.png"
+_EDGES_SHOWN = 40
+
+
+@click.command("edges")
+@click.argument("path", metavar="SIGNAL_FILE", type=click.Path(path_type=Path, readable=False))
+@click.option(
+    "--column", metavar="NAME", help="The column of samples. By default, the first after the time."
+)
+@click.option(
+    "--periodic",
+    is_flag=True,
+    help="The file holds exactly one period, so its end joins its start.",
+)
+@options.out
+@options.as_json
+def command(
+    path: Path, column: str | None, periodic: bool, out: Path | None, as_json: bool
+) -> None:
+    """Find the edges, levels and duty cycle of a two-level signal."""
+    import numpy as np
+
+    from pyomo_uav.errors import InputError
+    from pyomo_uav.files.columns import csv_text
+    from pyomo_uav.files.signals import read_signal
+    from pyomo_uav.fpsed import NotTwoLevelError, detect_edges
+
+    if out is not None:
+        require_writable(out, [_TABLE, _FIGURE])
+    signal = read_signal(path, column)
+    for note in signal.notes:
+        terminal.tell(f"Note: {note}")
+    period = float(np.ptp(signal.times) + np.median(np.diff(signal.times))) if periodic else None
+    try:
+        edges = detect_edges(signal.samples, period, times=signal.times)
+    except NotTwoLevelError as error:
+        raise SolveError(
+            f"{path}: {signal.name} is not a two-level signal: {error.reason}."
+        ) from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    found = [
+        {"time": time, "rising": rising}
+        for time, rising in zip(edges.times.tolist(), edges.rising.tolist(), strict=True)
+    ]
+    summary = {
+        "column": signal.name,
+        "low": edges.low,
+        "high": edges.high,
+        "duty_cycle": edges.duty_cycle,
+        "edges": found,
+    }
+    summary = signed(summary, "edges", [_TABLE, _FIGURE])
+    if not as_json:
+        levels = f"{edges.low:.6g} and {edges.high:.6g} {signal.unit}".strip()
+        terminal.say(
+            f"{signal.name}: {len(edges)} edges between the levels {levels}. The duty cycle is {edges.duty_cycle:.2%}."
+        )
+        shown = found if out is None else found[:_EDGES_SHOWN]
+        terminal.say_facts(
+            [("edge", signal.time_label)]
+            + [
+                ("rising" if edge["rising"] else "falling", f"{edge['time']:.12g}")
+                for edge in shown
+            ]
+        )
+    if out is not None:
+        from pyomo_uav.report import charts
+        from pyomo_uav.report.signal_panel import signal_panel
+
+        labels = signal.time_label, f"{signal.name} ({signal.unit})" if signal.unit else signal.name
+        figure = charts.figure([signal_panel(signal.times, signal.samples, edges, labels)])
+        figure.set_size_inches(10, 3.6)
+        contents: dict[str, str | bytes] = {
+            _TABLE: csv_text({"time": edges.times, "rising": edges.rising}),
+            _FIGURE: charts.image(figure),
+        }
+        terminal.tell_saved(write_folder(out, summary, contents), _FIGURE)
+    if as_json:
+        terminal.say_json(summary)

@@ -1,0 +1,118 @@
+"""The options that commands share, and the case that they describe."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pyomo_uav.cli.terminal import tell
+from pyomo_uav.errors import InputError
+from pyomo_uav.files.examples import DEFAULT_EXAMPLE, examples
+
+if TYPE_CHECKING:
+    from pyomo_uav.flight.case import Case
+
+solver = click.option(
+    "--solver",
+    metavar="NAME",
+    help="A SolverFactory name. By default, the best IPOPT that is found.",
+)
+out = click.option(
+    "--out",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FOLDER",
+    help="Save the results here.",
+)
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+tolerance = click.option(
+    "--tolerance", type=float, help="On the fuel rate, relative to level flight's.  [default: 1e-7]"
+)
+
+
+def case(command: Callable[..., Any]) -> Callable[..., Any]:
+    """CASE and the options that change it."""
+    for option in (
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="Change a row, as in mass=30lb. Repeatable.",
+        ),
+        click.option(
+            "--altitude-band", metavar="METRES", help="The most by which the height may swing."
+        ),
+        click.option(
+            "--period", metavar="SECONDS|MIN:MAX", help="A fixed period, or a window to search."
+        ),
+        click.argument("path", metavar="[CASE]", required=False),
+    ):
+        command = option(command)
+    return command
+
+
+def case_path(path: str | None) -> str | Path:
+    if path is None:
+        tell("No case was given, so this is the packaged Aerosonde.")
+    return examples()[DEFAULT_EXAMPLE] if path is None else path
+
+
+def overrides(
+    period: str | None, altitude_band: str | None, settings: Sequence[str]
+) -> dict[str, Any]:
+    pairs: list[tuple[str, Any]] = [
+        assignment("--set", "NAME=VALUE, as in mass=30lb", text) for text in settings
+    ]
+    pairs = [
+        (name, None if text.lower() == "none" and name != "name" else text) for name, text in pairs
+    ]
+    if period is not None:
+        ends = period.split(":")
+        if len(ends) > 2 or not any(ends):
+            raise InputError(f"--period is {period!r}. Write SECONDS or MIN:MAX, as in 5:30.")
+        shortest, longest = with_units("--period", [ends[0], ends[-1]])
+        pairs += [("period_min", shortest or None), ("period_max", longest or None)]
+    if altitude_band is not None:
+        pairs.append(("altitude_band", altitude_band))
+    changes = dict(pairs)
+    if len(changes) < len(pairs):
+        names = [name for name, _ in pairs]
+        raise InputError(f"{max(names, key=names.count)} is set twice. Keep one.")
+    return changes
+
+
+def assignment(option: str, form: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"{option} is {text!r}. Write {form}.")
+    return name.strip(), value.strip()
+
+
+def with_units(option: str, values: list[str]) -> list[str]:
+    """Refuses ``20:30lb``, whose first number could be in either unit."""
+    if (
+        len({value.strip()[-1:] in "0123456789." and "^" not in value for value in values if value})
+        > 1
+    ):
+        raise InputError(
+            f"{option} has a unit on only some of {', '.join(values)}. Put it on each."
+        )
+    return values
+
+
+def read(
+    path: str | None, period: str | None, altitude_band: str | None, settings: Sequence[str]
+) -> Case:
+    from pyomo_uav.files.cases import read_case
+
+    return read_case(case_path(path), **overrides(period, altitude_band, settings))
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    """The options that were typed, so that the library's own defaults stand for the rest."""
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from pyomo_uav.cli import options, terminal
+from pyomo_uav.files.examples import published
+from pyomo_uav.files.folders import require_writable, signed, write_folder
+
+
+@click.command("paper")
+@options.solver
+@options.out
+@options.as_json
+def command(solver: str | None, out: Path | None, as_json: bool) -> None:
+    """Recompute the paper's tables and figures, beside the published ones."""
+    from pyomo_uav.flight.attempts import Settings
+    from pyomo_uav.report import charts, paper_page
+    from pyomo_uav.reproduction import reproduce
+    from pyomo_uav.solvers.choice import choose_solver
+
+    chosen = choose_solver(solver)
+    figures = [
+        "test_functions.png",
+        "refinement.png",
+        *[f"mesh_{row['nodes']}.png" for row in published("meshes")],
+    ]
+    if out is not None:
+        require_writable(out, [*figures, "report.html"])
+    with terminal.progress() as progress:
+        summary, meshes = reproduce(Settings(chosen, progress=progress))
+    summary = signed(summary, "paper", [*figures, "report.html"])
+    if not as_json:
+        terminal.say(paper_page.paper_headline(summary))
+        for title, table in paper_page.paper_tables(summary).items():
+            terminal.say(f"\n{title}")
+            terminal.say_table(table)
+    if out is not None:
+        drawn = [
+            charts.figure(paper_page.function_panels()),
+            charts.figure(paper_page.history_panels(summary)),
+        ]
+        drawn += [
+            charts.figure(paper_page.mesh_panels(mesh), f"Last-node closure on {mesh.nodes} nodes")
+            for mesh in meshes
+        ]
+        contents: dict[str, str | bytes] = dict(zip(figures, map(charts.image, drawn), strict=True))
+        contents["report.html"] = paper_page.paper_page(summary, meshes, chosen.name)
+        terminal.tell_saved(write_folder(out, summary, contents))
+    if as_json:
+        terminal.say_json(summary)

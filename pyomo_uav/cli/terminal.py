@@ -1,0 +1,110 @@
+"""Results go to standard output. Messages and progress go to standard error."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pyomo_uav.files.folders import json_text
+from pyomo_uav.report.charts import printable
+
+if TYPE_CHECKING:
+    from pyomo_uav.report.words import Grid
+
+# Seconds before progress is shown, and between its lines where there is no terminal to redraw.
+_PATIENCE, _BETWEEN_LINES = 1.0, 5.0
+_WIDEST = 100
+
+
+def say(text: str = "") -> None:
+    click.echo(printable(text))
+
+
+def tell(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def say_json(summary: Mapping[str, Any]) -> None:
+    click.echo(json_text(summary), nl=False)
+
+
+def say_facts(facts: Sequence[tuple[str, str]]) -> None:
+    width = max(len(label) for label, _ in facts)
+    for label, fact in facts:
+        say(f"  {label:<{width}}  {fact}")
+
+
+def say_notes(notes: Sequence[str]) -> None:
+    width = min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST)
+    for note in notes:
+        say(
+            textwrap.fill(
+                f"Note: {note}",
+                width,
+                subsequent_indent="      ",
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        )
+
+
+def say_table(grid: Grid) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for heading in grid.headings:
+        table.add_column(Text(printable(heading)), overflow="fold")
+    for row in grid.rows:
+        table.add_row(*[Text(printable(cell)) for cell in row])
+    Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def tell_saved(folder: Path, look_at: str = "report.html") -> None:
+    tell(f"Saved in {folder}. Open {folder / look_at}")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """A callback that shows nothing for the first second. Libraries' prints go to standard error."""
+    due, bar = time.monotonic() + _PATIENCE, None
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))
+
+        def show(doing: str, done: float) -> None:
+            nonlocal due, bar
+            if time.monotonic() < due:
+                return
+            if not sys.stderr.isatty():
+                tell(f"{done:4.0%}  {doing}")
+                due = time.monotonic() + _BETWEEN_LINES
+                return
+            if bar is None:
+                bar = stack.enter_context(_bar())
+                bar.add_task(doing, total=1)
+            bar.update(bar.task_ids[0], description=doing, completed=done, refresh=True)
+
+        yield show
+
+
+def _bar() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )

@@ -1,0 +1,68 @@
+"""The result of ``solve``, which can show and save itself."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from pyomo_uav.files import runs
+from pyomo_uav.files.cases import SAVED_POLAR, case_text
+from pyomo_uav.files.columns import csv_line, csv_text
+from pyomo_uav.files.folders import signed, write_folder
+from pyomo_uav.files.polars import polar_text
+from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.result import Result
+from pyomo_uav.flight.table import Arc
+from pyomo_uav.report import charts, cycle_panels, pages, words
+from pyomo_uav.report.page import fragment
+
+REPORT, FIGURE, POLAR_FIGURE = "report.html", "cycle.png", "polar.png"
+
+
+def case_files(case: Case) -> dict[str, str]:
+    """The files that hold a case whole."""
+    return {runs.CASE: case_text(case)} | (
+        {SAVED_POLAR: polar_text(case.polar)} if case.polar else {}
+    )
+
+
+def run_files(case: Case) -> list[str]:
+    """What saving a run of this case writes, but for the curve of a wide search."""
+    polar = [POLAR_FIGURE] if case.polar else []
+    return [*case_files(case), runs.TRAJECTORY, runs.SCHEDULE, FIGURE, REPORT, *polar]
+
+
+class Cycle(Result):
+    __doc__ = Result.__doc__
+
+    def summary(self) -> dict[str, Any]:
+        curve = [runs.CURVE] if self._found.curve else []
+        return signed(super().summary(), "solve", run_files(self.case) + curve)
+
+    def plot(self) -> Any:
+        """The six panels, as a pyplot figure."""
+        from matplotlib import pyplot
+
+        return charts.figure(cycle_panels.six_panels(self), words.headline(self), new=pyplot.figure)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write a run folder. It replaces an earlier run there, and never any other file."""
+        figure = charts.figure(cycle_panels.six_panels(self), words.headline(self))
+        contents: dict[str, str | bytes] = {
+            **case_files(self.case),
+            runs.TRAJECTORY: csv_text(self.columns),
+            runs.SCHEDULE: "".join(map(csv_line, [Arc._fields, *self.arcs])),
+            FIGURE: charts.image(figure),
+            REPORT: pages.cycle_page(self),
+        }
+        if self.period_curve is not None:
+            contents[runs.CURVE] = csv_text(self.period_curve)
+        if fit := cycle_panels.polar_fit(self.case):
+            contents[POLAR_FIGURE] = charts.image(charts.figure(fit))
+        return write_folder(folder, self.summary(), contents)
+
+    def __repr__(self) -> str:
+        return f"<Cycle {charts.printable(words.headline(self))}>"
+
+    def _repr_html_(self) -> str:
+        return fragment(words.headline(self), words.facts(self), self.notes)

@@ -1,0 +1,1 @@
+"""Results for people: sentences, figures and HTML pages."""

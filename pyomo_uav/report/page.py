@@ -1,0 +1,65 @@
+"""One self-contained HTML page. Everything that is put in it is escaped."""
+
+from __future__ import annotations
+
+import base64
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pyomo_uav import __version__
+from pyomo_uav.report.charts import Panel, figure, image, printable
+from pyomo_uav.report.words import Facts, Grid
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: Sequence[str] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    table: Grid | None = None
+    panels: Sequence[Panel] = ()
+
+
+def page(
+    title: str, answer: str, sections: Sequence[Section], highlights: Facts | None = None
+) -> str:
+    """Each panel is its own picture, so that a phone can stack them and keep their text legible."""
+    return _template("page.html").render(
+        title=title, answer=answer, sections=sections, highlights=highlights or [], picture=_picture
+    )
+
+
+def fragment(answer: str, facts: Facts, notes: Sequence[str]) -> str:
+    """A summary table for a notebook."""
+    return _template("summary.html").render(answer=answer, facts=facts, notes=notes)
+
+
+def versions() -> Facts:
+    libraries = [(name, metadata.version(name)) for name in ("pyomo", "casadi", "numpy")]
+    return [("pyomo-uav", __version__), ("Python", platform.python_version()), *libraries]
+
+
+def _picture(panel: Panel) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image(figure([panel]), "svg")).decode()
+
+
+@cache
+def _template(name: str) -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda shown: (
+            printable(shown) if type(shown) is str and not shown.startswith("data:") else shown
+        ),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name)

@@ -1,0 +1,168 @@
+"""What goes on the page of a cycle, a comparison, a whole flight and a sweep."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from pyomo_uav.flight.case import FIELDS, UNITS, Case
+from pyomo_uav.flight.endurance import Endurance
+from pyomo_uav.flight.result import Result
+from pyomo_uav.report import cycle_panels, study_panels, words
+from pyomo_uav.report.page import Section, page, versions
+from pyomo_uav.report.words import Facts, grid
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyomo_uav.baselines.comparison import Comparison
+
+_MOST_ROWS = 200
+
+
+def cycle_page(result: Result) -> str:
+    six, unit = cycle_panels.six_panels(result), "W" if result.case.powerplant.electric else "kg/s"
+    schedule = grid(arc._asdict() for arc in result.arcs)
+    sections = [Section("Schedule", table=schedule), *_notes(result.notes)]
+    if not result.is_level:
+        sections.append(
+            Section("The cycle", ["The cycle repeats. Burns are marked in orange."], panels=six)
+        )
+    if result.binding:
+        limits = [(limit.limit, words.relaxation(limit)) for limit in result.binding]
+        sections.append(
+            Section(
+                "Limits that bind", ["Each gain is a slope, and holds for a small change."], limits
+            )
+        )
+    if result.period_curve is not None:
+        sections.append(Section("The search", panels=[cycle_panels.period_curve(result)]))
+    sections += [_evidence(result, unit), *_inputs(result.case, result.solver)]
+    highlights = [
+        ("saving", words.percent(result.saving)),
+        ("on average", f"{result.consumption:.4g} {unit}"),
+        ("in level flight", f"{result.level.consumption:.4g} {unit}"),
+        *[("of engine per cycle", f"{result.burn_time:.3g} s")] * (not result.is_level),
+    ]
+    return page("Best burn-and-glide cycle", words.headline(result), sections, highlights)
+
+
+def _evidence(result: Result, unit: str) -> Section:
+    check = result.check
+    text = [
+        "The controls were flown again by an adaptive integrator, from the first state alone. "
+        f"Errors are shares of each quantity's scale, and must be below {check.tolerance:.0e}."
+    ]
+    facts = [(f"Closure of {name}", f"{miss:.1e}") for name, miss in check.closure.items()]
+    facts += [
+        ("Limits exceeded by", f"{check.violation:.1e}"),
+        ("Consumption flown", f"{check.objective:.9g} {unit}"),
+        ("Estimated distance from the optimum", f"{result.solution.error_estimate:.0e}"),
+    ]
+    if result.switching_function is None:
+        return Section("Evidence", text, facts)
+    text.append(
+        "At a local optimum the switching function is negative at full thrust, positive in the glide, "
+        "and zero where the engine is throttled. A shortest burn or a restart's cost can override it."
+    )
+    # Without a Fourier stage, the switching function is among the six panels already.
+    panels = [cycle_panels.switching_function(result)] * bool(result.stages)
+    return Section("Evidence", text, facts, panels=panels)
+
+
+def comparison_headline(comparison: Comparison) -> str:
+    savings = [
+        f"{words.METHODS[row['method']]} {row['saving']:.2%}"
+        for row in comparison.rows[1:]
+        if row["saving"] is not None
+    ]
+    return f"{comparison.case.name}: the saving over level flight is, by {', by '.join(savings)}."
+
+
+def comparison_page(comparison: Comparison, solver: str) -> str:
+    text = [
+        f"The smoothed thrust has s_m = {comparison.sharpness:.3g}, and flatness has {comparison.harmonics} harmonics. "
+        "Both start from the FIPS-ED cycle, and their times leave that start out.",
+        "Each method's table of controls was flown again by the same check. Closure and limit excess "
+        "are shares of each quantity's scale. Flatness holds its limits at 16 points per harmonic only.",
+    ]
+    methods = Section(
+        "Methods",
+        text,
+        table=grid(comparison.rows),
+        panels=study_panels.overlays(comparison.tables),
+    )
+    return page(
+        "Comparison of methods",
+        comparison_headline(comparison),
+        [methods, *_inputs(comparison.case, solver)],
+    )
+
+
+def endurance_page(flight: Endurance, solver: str) -> str:
+    highlights = [
+        ("by cycling", words.duration(flight.time)),
+        ("in level flight", words.duration(flight.steady_time)),
+        ("longer", words.percent(flight.gain)),
+    ]
+    schedule = Section(
+        "Schedule",
+        table=grid(flight.schedule.to_dict("records")),
+        panels=study_panels.flight_panels(flight),
+    )
+    sections = [schedule, *_notes(flight.notes), *_inputs(flight.case, solver)]
+    return page("The whole flight", words.endurance_headline(flight), sections, highlights)
+
+
+def sweep_headline(rows: pd.DataFrame) -> str:
+    savings = rows["saving"][rows["verified"]]
+    if savings.empty:
+        return f"None of the {len(rows)} cases has a verified answer."
+    span = f"{words.percent(savings.min())} to {words.percent(savings.max())}"
+    return f"{len(savings)} of {len(rows)} cases are verified, and they save from {span} over level flight."
+
+
+def sweep_page(rows: pd.DataFrame, varied: list[str], base: Case | None, solver: str) -> str:
+    sections = [Section("Results", panels=study_panels.sweep_panels(rows, varied))] * bool(
+        rows["verified"].any()
+    )
+    for title, part in (
+        ("Cases that failed", rows[~rows["verified"]][[*varied, "error"]]),
+        ("Cases", rows[rows["verified"]].drop(columns=["error", "verified", "row"])),
+    ):
+        if len(part):
+            more = [f"The first {_MOST_ROWS} of {len(part)}. All are in sweep.csv."] * (
+                len(part) > _MOST_ROWS
+            )
+            sections.append(
+                Section(title, more, table=grid(part.head(_MOST_ROWS).to_dict("records")))
+            )
+    return page("Design sweep", sweep_headline(rows), sections + _inputs(base, solver, skip=varied))
+
+
+def _notes(notes: Sequence[str]) -> list[Section]:
+    return [Section("Notes", notes)] if notes else []
+
+
+def _inputs(case: Case | None, solver: str, skip: Sequence[str] = ()) -> list[Section]:
+    software = Section("Software", facts=[("Solver", solver), *versions()])
+    if case is None:
+        return [software]
+    given: Facts = [
+        (name, _shown(case, name))
+        for name in FIELDS
+        if getattr(case, name) is not None and name not in skip
+    ]
+    return [Section("Inputs", facts=given, panels=cycle_panels.polar_fit(case)), software]
+
+
+def _shown(case: Case, name: str) -> str:
+    given = getattr(case, name)
+    if name == "polar":
+        return f"{len(given.alpha)} rows"
+    if UNITS.get(name) == "rad":
+        return f"{math.degrees(given):.6g}°"
+    if name in UNITS:
+        return f"{given:.6g} {UNITS[name]}".strip()
+    return given if isinstance(given, str) else type(given).__name__

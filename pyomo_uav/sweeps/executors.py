@@ -1,0 +1,74 @@
+"""Where the rows run: in a pool of processes on this machine, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from pyomo_uav.errors import InputError
+
+# One problem's matrices are too small for BLAS's threads to do anything but get in the way.
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+
+
+@contextmanager
+def process_pool(jobs: int) -> Iterator[Executor]:
+    """Fresh interpreters, since BLAS reads its thread count when it is loaded."""
+    before = {name: os.environ.get(name) for name in ONE_THREAD}
+    others = set(multiprocessing.active_children())
+    os.environ.update(ONE_THREAD)
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_the_parent)
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for name, setting in before.items():
+            os.environ.pop(name) if setting is None else os.environ.update({name: setting})
+
+
+def _follow_the_parent() -> None:
+    """The parent answers Ctrl-C. If it is killed, its workers must not wait for it for ever."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor on a running scheduler, and how many rows its workers can take at once."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install distributed"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start some with `dask worker`."
+            ) from None
+        yield client.get_executor(pure=False), sum(client.nthreads().values())

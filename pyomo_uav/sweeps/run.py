@@ -1,0 +1,177 @@
+"""sweep: every case of a plan solved, verified and recorded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from itertools import islice
+from pathlib import Path
+from pickle import PicklingError
+from typing import TYPE_CHECKING, Any
+
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.files.folders import update_folder
+from pyomo_uav.flight.case import Case
+from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance
+from pyomo_uav.report import charts, pages, study_panels
+from pyomo_uav.solvers.choice import choose_solver
+from pyomo_uav.sweeps.executors import process_pool
+from pyomo_uav.sweeps.journal import FIGURE, REPORT, TABLE, Journal
+from pyomo_uav.sweeps.plan import Plan
+from pyomo_uav.sweeps.worker import Answer, solve_row
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_JOBS = 512
+# How many rows an executor of unknown size is given at once.
+_DEFAULT_WIDTH = 16
+# A pool that dies this often without finishing a row will not do better.
+_MOST_RESTARTS = 3
+
+
+def sweep(
+    case: Case | str | Path,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    out: str | Path | None = None,
+    solver: Any = None,
+    tolerance: float = TOLERANCE,
+    progress: Callable[[str, float], None] | None = None,
+) -> pd.DataFrame:
+    """Solve a grid of cases, and return one row for each. A row that fails has its ``error``.
+
+    case: a Case, or the path of a case file, which may have one aircraft per row.
+    vary: values for each name, such as ``{"mass": [10, 12, 14]}``. Every combination is solved.
+    jobs: processes to start, or with ``executor``, how many workers it has.
+    executor: any ``concurrent.futures.Executor``. Give the solver by name, so that it can travel.
+    out: a folder to which rows are saved as they finish. The same call then resumes from it.
+    """
+    plan = Plan(case, vary or {}, {})
+    return Sweep(plan, out, solver, tolerance, progress).run(jobs, executor)
+
+
+class Sweep:
+    def __init__(
+        self,
+        plan: Plan,
+        out: str | Path | None,
+        solver: Any,
+        tolerance: float,
+        progress: Callable[[str, float], None] | None,
+    ) -> None:
+        require_tolerance(tolerance)
+        self._solver_name = choose_solver(solver).name
+        self._plan, self._task, self._progress = plan, (solver, tolerance), progress
+        self._folder = None if out is None else Path(out)
+        self.journal = Journal(plan, self._folder, plan.fingerprint(tolerance))
+        self._count = int(self.journal.done.sum())
+
+    def run(self, jobs: int | None, executor: Executor | None) -> pd.DataFrame:
+        if jobs is not None and (jobs < 1 or (jobs > MOST_JOBS and executor is None)):
+            raise InputError(f"jobs is {jobs}. Give a number from 1 to {MOST_JOBS}.")
+        if executor is not None:
+            try:
+                self._run_on(executor, jobs or _DEFAULT_WIDTH)
+            except (BrokenExecutor, CancelledError, OSError) as error:
+                raise SolveError(
+                    f"The executor stopped working ({error!r}). {self._how_to_go_on}"
+                ) from error
+        elif jobs is not None and jobs > 1:
+            self._run_on_processes(jobs)
+        else:
+            for row, case in self._waiting():
+                self._record(row, solve_row(case, *self._task))
+        rows = self.journal.to_frame()
+        if self._folder is not None:
+            contents: dict[str, str | bytes] = {
+                TABLE: self.journal.text(),
+                FIGURE: charts.image(
+                    charts.figure(study_panels.sweep_panels(rows, self._plan.varied))
+                ),
+                REPORT: pages.sweep_page(
+                    rows, self._plan.varied, self._plan.base, self._solver_name
+                ),
+            }
+            update_folder(self._folder, self.journal.summary(), contents)
+        return rows
+
+    @property
+    def _how_to_go_on(self) -> str:
+        return (
+            "The finished rows are saved: run the sweep again."
+            if self._folder
+            else "Give an output folder, so that a sweep can resume."
+        )
+
+    def _waiting(self) -> Iterator[tuple[int, Case]]:
+        for row in self._plan.neighbourly_order():
+            if not self.journal.done[row]:
+                case = self._plan.case(row)
+                if isinstance(case, str):
+                    self._record(row, Answer(error=case))
+                else:
+                    yield row, case
+
+    def _record(self, row: int, answer: Answer) -> None:
+        self.journal.record(row, answer)
+        self._count += 1
+        if self._progress is not None:
+            self._progress(
+                f"{self._count} of {self._plan.size} cases", self._count / self._plan.size
+            )
+
+    def _run_on(self, executor: Executor, workers: int) -> None:
+        """One row per task, so that none is held back in a batch, and only a few in the queue."""
+        waiting = self._waiting()
+        running: dict[Future[Answer], int] = {}
+        try:
+            while True:
+                for row, case in islice(waiting, 2 * workers - len(running)):
+                    running[executor.submit(solve_row, case, *self._task)] = row
+                if not running:
+                    return
+                finished = wait(running, return_when=FIRST_COMPLETED).done
+                # What has been solved is recorded before a broken executor is reported.
+                for future in sorted(
+                    finished, key=lambda done: done.cancelled() or done.exception() is not None
+                ):
+                    self._record(running.pop(future), _answer(future))
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _run_on_processes(self, jobs: int) -> None:
+        fruitless = 0
+        while not self.journal.done.all():
+            before = self._count
+            try:
+                with process_pool(jobs) as pool:
+                    self._run_on(pool, jobs)
+            except BrokenExecutor:
+                fruitless = fruitless + 1 if self._count == before else 0
+                if fruitless == _MOST_RESTARTS:
+                    raise SolveError(
+                        "The worker processes keep dying. In a script, call sweep under "
+                        f"`if __name__ == '__main__':`; or use one job. {self._how_to_go_on}"
+                    ) from None
+
+
+def _answer(future: Future[Answer]) -> Answer:
+    """A worker that cannot run the task at all is no fault of the row, and stops the sweep."""
+    try:
+        return future.result()
+    except (ImportError, PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"A worker could not take a case ({error}). It needs the same pyomo-uav, a solver given "
+            "by name, and any engine of your own in a module that it can import."
+        ) from error
