@@ -58,7 +58,7 @@ def _natural_matrix(count: int) -> Array:
 
 def quadrature(samples: ArrayLike, period: float = TWO_PI) -> Array:
     """The integral of the interpolant over one whole period."""
-    return period * np.mean(samples, axis=0)
+    return period * np.asarray(samples, dtype=float).mean(axis=0)
 
 
 def interpolate(samples: ArrayLike, times: ArrayLike, period: float = TWO_PI) -> Array:

@@ -36,7 +36,7 @@ _FIGURES = ("fuel_rate_kg_s", "period_s", "saving", "closure", "limit_excess")
 
 @dataclass(frozen=True)
 class Comparison:
-    """``rows`` has one dict per method, and ``tables`` the trajectory of each that has an answer."""
+    """``rows`` has one dict per method, and ``tables`` the trajectory of each answer."""
 
     case: Case
     sharpness: float
@@ -68,7 +68,8 @@ def compare_methods(
     harmonics = DEFAULT_HARMONICS if harmonics is None else harmonics
     if not 0 < sharpness < math.inf:
         raise InputError(
-            f"The sharpness is {sharpness:g}. Give a positive number, such as {default_sharpness(case):.0e}."
+            f"The sharpness is {sharpness:g}. "
+            f"Give a positive number, such as {default_sharpness(case):.0e}."
         )
     if not isinstance(harmonics, Integral) or not 1 <= harmonics <= MOST_HARMONICS:
         raise InputError(

@@ -54,7 +54,10 @@ class Shooting:
     def solve(
         self, unknowns: Array, parameter: float, pinned: dict[int, int], free_period: bool
     ) -> Array | None:
-        """None if Newton's method does not converge. ``pinned`` maps each component to its partner."""
+        """None if Newton's method does not converge.
+
+        ``pinned`` maps each component to its partner.
+        """
         keep = self._kept(len(unknowns), pinned, free_period)
         gaps = self._gaps(unknowns, parameter)[keep[0]]
         for _ in range(_MOST_STEPS):

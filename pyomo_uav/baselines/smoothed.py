@@ -127,7 +127,7 @@ def _direct(
 
 
 class _System:
-    """States and costates, each divided by its scale, from the equations of the aircraft's model."""
+    """States and costates, each divided by its scale, from the aircraft model's equations."""
 
     def __init__(self, case: Case, cycle: Result, start: Candidate) -> None:
         plain = aircraft_model(case, cycle.level, Window(1.0, 1.0), final=True)
@@ -239,7 +239,8 @@ class _System:
         def slopes(_: float, y: Array) -> Array:
             return np.array(self._outputs(y[:7], sharpness).nonzeros()[:9]) / units
 
-        rows, carried = [], np.zeros(3)
+        rows: list[Array] = []
+        carried = np.zeros(3)
         starts = unknowns[:-1].reshape(-1, 6)
         for start, first, last in zip(
             starts, period * self._breaks, period * self._breaks[1:], strict=False

@@ -37,7 +37,8 @@ def command(folder: Path, as_json: bool) -> int:
         )
     elif check.passed:
         terminal.say(
-            f"{case.name}: verified. Flown again, the table holds to {check.tolerance:.0e} of each scale."
+            f"{case.name}: verified. "
+            f"Flown again, the table holds to {check.tolerance:.0e} of each scale."
         )
         terminal.say_facts(
             [

@@ -6,7 +6,10 @@ import click
 
 from pyomo_uav.cli import options, terminal
 
-_HOW = "To get IDAES's IPOPT, which has the HSL linear solvers, run `idaes get-extensions`. It needs the internet."
+_HOW = (
+    "To get IDAES's IPOPT, which has the HSL linear solvers, run `idaes get-extensions`. "
+    "It needs the internet."
+)
 
 
 @click.command("doctor")

@@ -65,7 +65,8 @@ def command(
     if not as_json:
         levels = f"{edges.low:.6g} and {edges.high:.6g} {signal.unit}".strip()
         terminal.say(
-            f"{signal.name}: {len(edges)} edges between the levels {levels}. The duty cycle is {edges.duty_cycle:.2%}."
+            f"{signal.name}: {len(edges)} edges between the levels {levels}. "
+            f"The duty cycle is {edges.duty_cycle:.2%}."
         )
         shown = found if out is None else found[:_EDGES_SHOWN]
         terminal.say_facts(

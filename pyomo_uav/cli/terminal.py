@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import os
 import shutil
 import sys
 import textwrap
@@ -25,7 +27,14 @@ _WIDEST = 100
 
 
 def say(text: str = "") -> None:
-    click.echo(printable(text))
+    _write(printable(text) + "\n")
+
+
+def _write(text: str) -> None:
+    try:
+        click.echo(text, nl=False)
+    except BrokenPipeError:  # Nobody is reading any more, but there may still be a folder to save.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def tell(text: str) -> None:
@@ -33,7 +42,7 @@ def tell(text: str) -> None:
 
 
 def say_json(summary: Mapping[str, Any]) -> None:
-    click.echo(json_text(summary), nl=False)
+    _write(json_text(summary))
 
 
 def say_facts(facts: Sequence[tuple[str, str]]) -> None:
@@ -67,7 +76,11 @@ def say_table(grid: Grid) -> None:
         table.add_column(Text(printable(heading)), overflow="fold")
     for row in grid.rows:
         table.add_row(*[Text(printable(cell)) for cell in row])
-    Console(width=None if sys.stdout.isatty() else 160).print(table)
+    drawn = io.StringIO()
+    Console(
+        file=drawn, width=shutil.get_terminal_size().columns if sys.stdout.isatty() else 160
+    ).print(table)
+    say("\n".join(line.rstrip() for line in drawn.getvalue().splitlines() if line.strip()))
 
 
 def tell_saved(folder: Path, look_at: str = "report.html") -> None:
@@ -76,7 +89,10 @@ def tell_saved(folder: Path, look_at: str = "report.html") -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, float], None]]:
-    """A callback that shows nothing for the first second. Libraries' prints go to standard error."""
+    """A callback that shows nothing for the first second.
+
+    Libraries' prints go to standard error.
+    """
     due, bar = time.monotonic() + _PATIENCE, None
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))

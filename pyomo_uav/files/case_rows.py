@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from typing import NamedTuple
 
 from pyomo_uav.files.numbers import is_number, starts_with_number
@@ -15,6 +16,7 @@ _HEADINGS = {
     **dict.fromkeys(["value", "values"], "value"),
     **dict.fromkeys(["unit", "units"], "unit"),
 }
+_PER_UNIT = re.compile(r"1\s*(/|$)")
 # A row with this many known names is a header across the page.
 _FEWEST_ACROSS = 3
 
@@ -80,7 +82,8 @@ def _refuse_data_in_titles(table: Table, titles: list[Line]) -> None:
         if len(line.cells) > 1 and _is_data(line):
             table.fault(
                 line.number,
-                f"{line.cells[0][:60]!r} stands above the header. Make it a column, or start the line with #.",
+                f"{line.cells[0][:60]!r} stands above the header. "
+                "Make it a column, or start the line with #.",
             )
 
 
@@ -101,7 +104,9 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
             and line.number < first.number
             and not (len(line.cells) > 1 and _is_data(line))
         )
-        if (is_title and (header or len(line.cells) == 1)) or _headings(line):
+        if (is_title and (header or len(line.cells) == 1)) or (
+            header and line.cells == header.cells
+        ):
             continue
         cell = dict(enumerate(line.cells))
         title, value, unit = (
@@ -117,13 +122,15 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
         ):
             table.fault(
                 line.number,
-                f"{title} reads {value},{after}, and the comma also separates the columns. Write a decimal point, or leave the unit empty.",
+                f"{title} reads {value},{after}, and the comma also separates the "
+                "columns. Write a decimal point, or leave the unit empty.",
             )
             entries.append(Entry(line.number, known_name(title) or "", "", "?"))
         elif len(line.cells) > width:
             table.fault(
                 line.number,
-                f"there are more cells than name, value and unit. Remove {line.cells[width][:40]!r}, or start a remark with #.",
+                "there are more cells than name, value and unit. "
+                f"Remove {line.cells[width][:40]!r}, or start a remark with #.",
             )
         else:
             entries += _entry(table, line.number, title, value, unit)
@@ -147,9 +154,10 @@ def _regrouped(line: Line) -> Line:
 def _across(table: Table, header: Line, rows: list[Line]) -> list[list[Entry]]:
     units: dict[int, str] = {}
     # A row of units has no number in it but the 1 of a plain quantity.
-    if len(rows) > 1 and not any(is_number(cell) and cell != "1" for cell in rows[0].cells):
-        if not any(starts_with_number(cell) and cell[0] != "1" for cell in rows[0].cells):
-            units, rows = dict(enumerate(rows[0].cells)), rows[1:]
+    if len(rows) > 1 and not any(
+        starts_with_number(cell) and not _PER_UNIT.match(cell) for cell in rows[0].cells
+    ):
+        units, rows = dict(enumerate(rows[0].cells)), rows[1:]
     if not rows:
         raise table.refuse(header.number, "there is a header, and no row of values under it.")
     for title in header.cells:
@@ -161,12 +169,14 @@ def _across(table: Table, header: Line, rows: list[Line]) -> list[list[Entry]]:
         if any(cell and not titles.get(column) for column, cell in enumerate(row.cells)):
             table.fault(
                 row.number,
-                "there are more values than names in the header. Look for a decimal comma, or a missing name.",
+                "there are more values than names in the header. "
+                "Look for a decimal comma, or a missing name.",
             )
         elif table.separator == SPACES and len(row.cells) != len(header.cells):
             table.fault(
                 row.number,
-                "there are fewer values than names in the header. Separate the columns with commas.",
+                "there are fewer values than names in the header. "
+                "Separate the columns with commas.",
             )
         else:
             # Across the page, an empty cell is a row that this aircraft does not have.

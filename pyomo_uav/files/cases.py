@@ -122,7 +122,8 @@ def _value(
         raise InputError(f"{name} has no value. Give it one, or remove the row.")
     if entry.unit.strip("-–—") and entry.unit.lower() not in ("unitless", "none", "text"):
         raise InputError(
-            f"{name} is text, and has the unit {entry.unit[:40]!r}. Put text with a comma in quotes."
+            f"{name} is text, and has the unit {entry.unit[:40]!r}. "
+            "Put text with a comma in quotes."
         )
     if name == "polar":
         plain = folder / text.strip()

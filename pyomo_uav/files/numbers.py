@@ -8,7 +8,9 @@ from collections.abc import Iterable
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _NUMBER = re.compile(
-    r"\s*(?P<digits>[-+]?(?:[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9/])(?:[.,][0-9]*)?|[.,]?[0-9][0-9.,]*))"
+    r"\s*(?P<digits>[-+]?(?:"
+    r"[0-9]{1,3}(?:[ '][0-9]{3})+(?![0-9/])(?:[.,][0-9]*)?"  # Grouped by spaces or apostrophes.
+    r"|[.,]?[0-9][0-9.,]*))"
     r"(?:[eEdD](?P<exponent>[-+]?[0-9]+))?(?P<rest>.*)",
     re.DOTALL,
 )
@@ -30,7 +32,12 @@ def starts_with_number(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     match = _NUMBER.match(text.translate(_SIGNS))
-    return match is not None and not match["rest"].strip()
+    if match is None or match["rest"].strip():
+        return False
+    digits = match["digits"]
+    return digits.count(".") + digits.count(",") < 2 or any(
+        g.fullmatch(digits) for g in _GROUPED.values()
+    )
 
 
 class Numbers:
@@ -41,9 +48,9 @@ class Numbers:
         for cell in cells:
             match = _NUMBER.match(cell.translate(_SIGNS))
             digits = match["digits"] if match else ""
-            if match and digits.count(".") + digits.count(",") == 1:
-                if match["exponent"] or not _EITHER.fullmatch(digits):
-                    self._marks.add("." if "." in digits else ",")
+            has_one_mark = digits.count(".") + digits.count(",") == 1
+            if match and has_one_mark and (match["exponent"] or not _EITHER.fullmatch(digits)):
+                self._marks.add("." if "." in digits else ",")
 
     @property
     def is_plain(self) -> bool:

@@ -29,6 +29,7 @@ _ALPHA = ("alpha", "aoa", "α", "angleofattack", "alfa", "alphadeg", "aoadeg", "
 _LIFT, _DRAG = ("cl", "cltot", "liftcoefficient"), ("cdtot", "cd", "dragcoefficient")
 _FRICTION = ("cdv", "cdo")
 _OF_A_SECTION = {"topxtr", "xtr"}
+_JOINED = re.compile(r"^([^\W\d]+)\s*([-+]\d[\d.,]*|\d+[.,]\d+)$")
 _CONDITIONS = ("beta", "mach", "re")
 # Wings lift between these per radian. The same data per degree would be 57 times off.
 _LEAST_SLOPE, _MOST_SLOPE = 0.5, 15.0
@@ -52,7 +53,8 @@ def read_polar(path: str | Path) -> Polar:
     if not rows:
         raise table.refuse(
             header.number,
-            "there is a header, and no rows under it. Export the polar again after its analysis has run.",
+            "there is a header, and no rows under it. "
+            "Export the polar again after its analysis has run.",
         )
 
     above = " ".join(
@@ -121,7 +123,8 @@ def _layout(table: Table) -> tuple[Line, list[str], list[Line], list[str]]:
     """The header, its titles, the rows under it, and notes on what had to be mended."""
 
     def is_header(line: Line) -> bool:
-        keys = {key_of(split_title(cell)[0]) for cell in line.cells}
+        # The first row of numbers may have been joined on to the last name.
+        keys = {key_of(split_title(_JOINED.sub(r"\1", cell))[0]) for cell in line.cells}
         return all(keys.intersection(names) for names in (_ALPHA, _LIFT, _DRAG))
 
     headers = [line for line in table.lines if is_header(line)]
@@ -147,7 +150,7 @@ def _layout(table: Table) -> tuple[Line, list[str], list[Line], list[str]]:
     first_number = next((n for n, cell in enumerate(cells) if is_number(cell)), None)
     if first_number is not None:
         titles, joined = cells[:first_number], cells[first_number:]
-        if glued := re.fullmatch(r"([^\W\d]+)\s*([-+]?[\d.,]+)", titles[-1]):
+        if glued := _JOINED.fullmatch(titles[-1]):
             titles, joined = [*titles[:-1], glued[1]], [glued[2], *joined]
         cells, rows = titles, [Line(header.number, joined), *rows]
         notes.append("The polar's first row was on the header's line, and was read from there.")
@@ -166,7 +169,8 @@ def _column(
         if len(found) > 1:
             raise table.refuse(
                 header.number,
-                f"{len(found)} columns are called {titles[found[0]]!r}. Keep one: the lift is CL, and the rolling moment Cl.",
+                f"{len(found)} columns are called {titles[found[0]]!r}. Keep one: "
+                "the lift is CL, and the rolling moment Cl.",
             )
         if found:
             return found[0]
@@ -179,14 +183,18 @@ def _column(
 def _whole_rows(
     table: Table, width: int, rows: list[Line], from_a_tool: bool, notes: list[str]
 ) -> list[Line]:
-    """Tools append unnamed columns and put spaces in names. Anywhere else, a mismatch is a shift."""
+    """Tools append unnamed columns and put spaces in names.
+
+    Anywhere else, a mismatch is a shift.
+    """
     if table.separator == SPACES:  # Fortran fills a field that overflows with stars, and no space.
         rows = [Line(row.number, re.findall(r"\*+|[^\s*]+", " ".join(row.cells))) for row in rows]
     counts = [len(row.cells) for row in rows]
     usual = max(set(counts), key=counts.count)
     if from_a_tool and width < usual < 1.5 * width:
         notes.append(
-            f"The polar's rows have {usual - width} more values than names. The extra ones, at the end, were not used."
+            f"The polar's rows have {usual - width} more values than names. "
+            "The extra ones, at the end, were not used."
         )
     expected = usual if from_a_tool and usual < 1.5 * width else width
     whole = []
@@ -269,11 +277,13 @@ def _merged(table: Table, rows: list[Line], values: Array, notes: list[str]) -> 
             angle, first = math.degrees(angles[group]), rows[members[0]].number
             table.fault(
                 rows[members[1]].number,
-                f"α = {angle:.4g}° is also on line {first}, with other values. Keep one, or export α with more digits.",
+                f"α = {angle:.4g}° is also on line {first}, with other values. "
+                "Keep one, or export α with more digits.",
             )
     if len(merged) < len(values):
         notes.append(
-            f"Rows of the polar at the same angle were averaged: {len(values)} became {len(merged)}."
+            "Rows of the polar at the same angle were averaged: "
+            f"{len(values)} became {len(merged)}."
         )
     return merged
 

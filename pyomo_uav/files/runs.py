@@ -59,7 +59,10 @@ class SavedRun:
 
 
 def load_run(folder: str | Path, **overrides: Any) -> SavedRun:
-    """Read what ``Cycle.save`` or ``solve --out`` wrote. Pass ``engine=`` again if it was custom."""
+    """Read what ``Cycle.save`` or ``solve --out`` wrote.
+
+    Pass ``engine=`` again if it was custom.
+    """
     folder = _existing(folder)
     summary = _summary(folder)
     case = read_case(folder / CASE, **overrides)
@@ -69,7 +72,10 @@ def load_run(folder: str | Path, **overrides: Any) -> SavedRun:
 
 
 def check_run(folder: str | Path) -> tuple[Case, Check]:
-    """The check from the case and the trajectory alone. A summary's claim is tested if it is there."""
+    """The check from the case and the trajectory alone.
+
+    A summary's claim is tested if it is there.
+    """
     folder = _existing(folder)
     summary = _summary(folder) if (folder / SUMMARY).exists() else {}
     case = read_case(folder / CASE)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -70,7 +71,8 @@ def read_signal(path: str | Path, column: str | None = None) -> Signal:
             count = "no column is" if not matches else f"{len(matches)} columns are"
             raise table.refuse(
                 None,
-                f"{count} called {column!r}. The columns are: {', '.join(names[n] for n in choices)}.",
+                f"{count} called {column!r}. The columns are: "
+                f"{', '.join(names[n] for n in choices)}.",
             )
         chosen = matches[0]
     samples, unit = _column(table, rows, chosen, names[chosen], numbers)
@@ -96,7 +98,7 @@ def _layout(table: Table) -> tuple[list[str], list[str], list[Line]]:
         return not line.is_comment and _is_sample(line.cells[0] or line.cells[-1])
 
     # Data starts where a row of samples is followed by another, which a date in a title is not.
-    pairs = zip(lines, lines[1:], strict=False)
+    pairs = itertools.pairwise(lines)
     start = next((n for n, pair in enumerate(pairs) if all(map(is_data, pair))), None)
     if start is None:
         raise table.refuse(
@@ -133,12 +135,14 @@ def _layout(table: Table) -> tuple[list[str], list[str], list[Line]]:
         if len(row.cells) > len(names):
             table.fault(
                 row.number,
-                f"there are {len(row.cells)} values for {len(names)} names. Look for a decimal comma, or a missing name.",
+                f"there are {len(row.cells)} values for {len(names)} names. "
+                "Look for a decimal comma, or a missing name.",
             )
         elif table.separator == SPACES and len(row.cells) < width:
             table.fault(
                 row.number,
-                f"there are {len(row.cells)} values for {width} columns. Complete the row, or remove it.",
+                f"there are {len(row.cells)} values for {width} columns. "
+                "Complete the row, or remove it.",
             )
     table.raise_faults()
     return names, units, rows
@@ -245,6 +249,7 @@ def _clock_times(table: Table, rows: list[Line], position: int) -> Array:
     for index in np.flatnonzero(stamps.isna())[:1]:
         raise table.refuse(
             rows[index].number,
-            f"the time {cells[index][:40]!r} could be read in more than one way. Write seconds, or 2026-01-31 14:05:00.",
+            f"the time {cells[index][:40]!r} could be read in more than one way. "
+            "Write seconds, or 2026-01-31 14:05:00.",
         )
     return (stamps - stamps[0]).dt.total_seconds().to_numpy()

@@ -18,6 +18,8 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _LINES_SAMPLED, _MOST_FAULTS, _LONGEST_LINE, _LINES_PER_CELL = 400, 20, 100_000, 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+# A clock time, or a number with a short unit after it.
+_NUMERIC = re.compile(r"[-\d./]*[T ]?\d+:[\d:.+Z]+|[-+]?\d*[.,]?\d+ ?(°|[^\W\d]{1,3})")
 _TITLE = re.compile(r"(?P<name>.*?)\s*(?:\[(?P<square>.*)\]|\((?P<round>.*)\)|[,/](?P<bare>.*))\s*")
 
 
@@ -27,7 +29,10 @@ class SizeLimit(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A row without its empty cells at the end. A comment keeps its cells, for it may be a header."""
+    """A row without its empty cells at the end.
+
+    A comment keeps its cells, for it may be a header.
+    """
 
     number: int
     cells: list[str]
@@ -139,28 +144,22 @@ def _quoted_cells(lines: list[str], separator: str) -> tuple[list[str], int]:
 
 
 def numeric_rows(lines: list[Line]) -> float:
-    """The score for a table of numbers: its rows that are all numbers, under a header as wide."""
-    rows = [
-        line
-        for line in lines
-        if not line.is_comment and all(_is_numeric(cell) for cell in line.cells)
-    ]
+    """The score for a table of numbers: how much of it is numbers, under a header as wide."""
+    shares = {line.number: _numeric_share(line.cells) for line in lines if not line.is_comment}
+    rows = [line for line in lines if shares.get(line.number)]
     if not rows:
         return max((len(line.cells) for line in lines), default=0) / 1000
-    width = len(rows[0].cells)
-    headed = any(len(line.cells) == width for line in lines if line.number < rows[0].number)
-    return len(rows) * (1 + (width > 1) + 2 * headed)
-
-
-def _is_numeric(cell: str) -> bool:
-    return (
-        not cell
-        or is_number(cell)
-        or bool(
-            re.fullmatch(r"[-+\d.,:/TZ ]{5,}|[-+\d.,]+ ?(°|[^\W\d]{1,4})", cell)
-            and (":" in cell or not cell[-1].isdigit())
-        )
+    width = len(rows[-1].cells)
+    headers = [line.cells for line in lines if not shares.get(line.number)]
+    headed = any(
+        len(cells) == width and not re.search(r"[,;|\t]", "".join(cells)) for cells in headers
     )
+    return sum(shares.values()) * (1 + (width > 1) + 2 * headed)
+
+
+def _numeric_share(cells: list[str]) -> float:
+    filled = [cell for cell in cells if cell]
+    return sum(is_number(cell) or bool(_NUMERIC.fullmatch(cell)) for cell in filled) / len(filled)
 
 
 def key_of(name: str) -> str:

@@ -57,7 +57,8 @@ class Attempts:
         self.problem = Problem(model)
         self.on_off = model.cycle_rules.on_off is not None
         self.failures: list[NotSolved] = []
-        #: What a cycle has to beat. It is infinite if a model's added constraints forbid level flight.
+        #: What a cycle has to beat. It is infinite if a model's added constraints forbid level
+        #: flight.
         self.yardstick = level.consumption
         self._count = 0
         self._lost: NotSolved | None = None

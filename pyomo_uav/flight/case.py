@@ -143,7 +143,7 @@ FIELDS = {field.name: field for field in dataclasses.fields(Case)}
 UNITS = {name: field.metadata["unit"] for name, field in FIELDS.items() if "unit" in field.metadata}
 
 
-def displaced_by(changes: dict[str, Any]) -> dict[str, None]:
+def displaced_by(changes: dict[str, Any]) -> dict[str, Any]:
     """The rows that make no sense any more once these are changed."""
     gone = []
     alternatives = {

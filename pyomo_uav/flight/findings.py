@@ -71,9 +71,14 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             if shortest == longest
             else f"from {shortest:.3g} to {longest:.3g} s"
         )
-        yield f"No cycle with a period {periods} was found to beat level flight, so the gain is nil."
+        yield (
+            f"No cycle with a period {periods} was found to beat level flight, so the gain is nil."
+        )
         if case.powerplant.stops and case.altitude_band is None and case.period_max is None:
-            yield "An engine that stops earns back its restart only on a long glide. Try an --altitude-band."
+            yield (
+                "An engine that stops earns back its restart only on a long glide. "
+                "Try an --altitude-band."
+            )
     elif (repeats := found.window.repeats(period)) > 1:
         yield (
             f"The best way to fill the period that was asked for is to fly this {period:.4g} s "
@@ -118,7 +123,10 @@ def _on_the_polar(found: Found) -> Iterator[str]:
         f"α is held to {low:.3g}° to {high:.3g}°, within the rows below the stall."
     )
     if wing.alpha_range[1] - wing.alpha_range[0] < _NARROW_POLAR:
-        yield "The polar covers few angles. One that runs up to the stall may show a slower, better flight."
+        yield (
+            "The polar covers few angles. "
+            "One that runs up to the stall may show a slower, better flight."
+        )
     if case.polar.section:
         yield (
             "The polar is of an airfoil section. It was corrected for the wing's aspect ratio by "

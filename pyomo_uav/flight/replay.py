@@ -1,14 +1,16 @@
-"""The check of a trajectory table: its controls, interpolated linearly, flown from its first row."""
+"""The check of a trajectory table: its controls flown again by linear interpolation."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.flight.case import Case
+from pyomo_uav.flight.engines import Engine
 from pyomo_uav.flight.level import level_flight
 from pyomo_uav.flight.model import aircraft_model
 from pyomo_uav.flight.table import COLUMNS
@@ -22,6 +24,7 @@ from pyomo_uav.periodic.problem import Problem
 TABLE_TOLERANCE = 1e-4
 # Level flight has no swing, so heights are judged against this share of V²/g at least.
 _LEAST_SWING = 0.01
+_BISECTIONS = 40
 
 
 def check_table(case: Case, table: Mapping[str, Array], claimed: float | None = None) -> Check:
@@ -36,9 +39,8 @@ class Replay:
         self._running = table.get("running", np.ones(len(self._times))) > 0.5
         self._stops = engine.stops and not self._running.all()
         rows = self._rows = {name: table[title] for title, name in COLUMNS.items()}
-        density = case.density_at(rows["z"])
-        idle, full = (engine.thrust(throttle, rows["speed"], density) for throttle in (0.0, 1.0))
-        rows["throttle"] = np.where(self._running, (rows["thrust"] - idle) / (full - idle), 0.0)
+        throttle = _throttle_for(engine, rows["thrust"], rows["speed"], case.density_at(rows["z"]))
+        rows["throttle"] = np.where(self._running, throttle, 0.0)
         rows["burning"] = self._running.astype(float)
 
         window = Window(self._period, self._period)
@@ -103,6 +105,23 @@ class Replay:
             np.abs(thrust - table).max() / np.abs(table).max(initial=self._level.thrust)
         )
         return {f"the table's own {name}": stray for name, stray in strays.items()}
+
+
+def _throttle_for(engine: Engine, thrust: Array, speed: Array, density: Any) -> Array:
+    """Past the engine's range, thrust is taken to go on in a straight line, so that it shows."""
+    gives = np.vectorize(engine.thrust, otypes=[float])
+    idle, full = gives(0.0, speed, density), gives(1.0, speed, density)
+    throttle = (thrust - idle) / (full - idle)
+    within = (throttle > 0) & (throttle < 1)
+    low, high = np.zeros(len(thrust)), np.ones(len(thrust))
+    for _ in range(_BISECTIONS):  # Only an engine of the user's own can need more than one pass.
+        miss = np.where(within, gives(throttle.clip(0, 1), speed, density) - thrust, 0)
+        off = np.abs(miss) > 1e-10 * (full - idle)
+        if not off.any():
+            break
+        low, high = np.where(miss < 0, throttle, low), np.where(miss > 0, throttle, high)
+        throttle = np.where(off, (low + high) / 2, throttle)
+    return throttle
 
 
 def _shortest_run(times: Array, on: Array) -> float:

@@ -104,7 +104,10 @@ class Result:
 
     @property
     def costates(self) -> pd.DataFrame | None:
-        """The consumption's slope against each state. None for level flight, as are the next two."""
+        """The consumption's slope against each state.
+
+        None for level flight, as are the next two.
+        """
         return self.solution.costates if self._has_duals else None
 
     @property

@@ -109,7 +109,8 @@ def _with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, t
             window,
             (
                 note,
-                "Level flight breaks the added constraints. The saving is against level flight without them.",
+                "Level flight breaks the added constraints. "
+                "The saving is against level flight without them.",
             ),
         )
     point = steady.candidate.columns_at(np.zeros(1))

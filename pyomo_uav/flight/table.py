@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ def arcs(found: Found) -> list[Arc]:
             str(modes[first]),
             float(impulses[first:last].sum() / (breaks[last] - breaks[first])),
         )
-        for first, last in zip(starts, starts[1:], strict=False)
+        for first, last in itertools.pairwise(starts)
     ]
 
 

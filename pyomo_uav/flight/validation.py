@@ -112,7 +112,8 @@ def _faults_in_the_wing(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
             yield (
                 ("polar",),
                 (
-                    f"{polar.source} is inviscid: it has no skin friction, so every saving would be "
+                    f"{polar.source} is inviscid: "
+                    "it has no skin friction, so every saving would be "
                     "false. Run a viscous analysis, or add a cd0 row to the case."
                 ),
             )
@@ -142,15 +143,10 @@ def _contradictions(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
         ("burn_min", "period_max"): False,
     }
     for (low, high), may_meet in pairs.items():
-        if low in sound and high in sound:
-            if sound[low] > sound[high] or (sound[low] == sound[high] and not may_meet):
-                yield (
-                    (low, high),
-                    (
-                        f"{low} ({sound[low]:g}) and {high} ({sound[high]:g}) contradict each other. "
-                        f"Make {low} the smaller."
-                    ),
-                )
+        least, most = sound.get(low, -math.inf), sound.get(high, math.inf)
+        if least > most or (least == most and not may_meet):
+            clash = f"{low} ({least:g}) and {high} ({most:g}) contradict each other."
+            yield (low, high), f"{clash} Make {low} the smaller."
     for name, sign, remedy in (
         ("load_factor_min", 1, "1 or less"),
         ("load_factor_max", -1, "1 or more"),

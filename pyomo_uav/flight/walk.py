@@ -116,7 +116,8 @@ def _seed(attempts: Attempts, window: Window) -> PeriodicSolution | None:
 def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: float) -> Walk:
     """Fixed periods from the seed to one end of the window, each started from the last."""
     case, level, upward = attempts.case, attempts.level, step > 1
-    # Repeats of a cycle that is shorter than the window also fill it, if a band rules out long ones.
+    # Repeats of a cycle that is shorter than the window also fill it, if a band rules out long
+    # ones.
     end = window.longest if upward else window.shortest
     if not upward and case.altitude_band is not None:
         end = min(end, seed.period / _STEP**3)

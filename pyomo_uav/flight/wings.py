@@ -61,7 +61,7 @@ class FittedWing:
 
     @classmethod
     def fit(cls, polar: Polar, extra_drag: float, induced: float) -> FittedWing:
-        """``induced`` is 1 / (π e AR) for an airfoil section, by lifting-line theory, and else 0."""
+        """``induced`` is 1 / (π e AR) for an airfoil section (lifting-line theory), or 0."""
         lift = np.array(polar.lift)
         alpha = np.array(polar.alpha) + induced * lift
         drag = np.array(polar.drag) + induced * lift**2 + extra_drag

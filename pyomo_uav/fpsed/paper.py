@@ -53,7 +53,9 @@ class PaperMethod:
 
         distance = np.abs(values - separation)
         in_zone = distance <= self.zone * (greatest - least)
-        times = np.array([self._place(crossing, grid, distance, in_zone) for crossing in crossings])
+        times = np.array(
+            [self._place(crossing, grid, distance, in_zone) for crossing in crossings.tolist()]
+        )
         if crossings[-1] + 1 >= count - self.snap:  # The paper counts points from 1.
             times[-1] = period
         low, high = levels or (np.median(values[~above]), np.median(values[above]))

@@ -33,6 +33,8 @@ from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.periodic.transformation import linear
 
 NODES, POINTS, _CUBIC = 5, 6, 4
+# The share of the period by which a switch may move in one solve. Its cells must stay sensible.
+STRIDE = 0.1
 SHORTEST_PULSE = Row("shortest_on", LOWER)
 _NODES, _INNER = lobatto(NODES), range(1, NODES - 1)
 _BUBBLE = 100 * np.polynomial.Polynomial.fromroots(_NODES.points)
@@ -308,10 +310,11 @@ class ArcProgram(Program):
                 at_level, bounds[controls, side, None], table[:, controls]
             )
             pinned[:, controls] |= at_level
-        ends = np.isin(np.arange(len(mesh.breaks)), [0, *shape.anchors, len(mesh.widths)])
-        self.load(
-            guess, np.append(table[self._own], mesh.breaks), np.append(pinned[self._own], ends)
-        )
+        moves = np.full(len(mesh.breaks), np.inf)
+        moves[mesh.arc_starts] = STRIDE
+        moves[[0, *shape.anchors, -1]] = 0
+        reach = np.append(np.where(pinned[self._own], 0, np.inf), moves)
+        self.load(guess, np.append(table[self._own], mesh.breaks), reach)
 
     def read(self, guess: Candidate, mesh: Mesh, values: Array) -> Candidate:
         problem, equations, scales = guess.problem, self.equations, guess.scales

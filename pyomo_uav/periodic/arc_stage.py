@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import schedule
-from pyomo_uav.periodic.arc_program import POINTS, ArcProgram, ArcShape
+from pyomo_uav.periodic.arc_program import POINTS, STRIDE, ArcProgram, ArcShape
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
@@ -25,7 +25,8 @@ _log = logging.getLogger(__name__)
 
 # The defect is taken inside the cells. At their ends, where closure is decided, it is far smaller.
 _DEFECT_FACTOR = 10
-_MOST_ROUNDS, _MOST_CELLS = 30, 1200
+# Work is counted in cells solved, over all rounds.
+_MOST_ROUNDS, _MOST_WORK = 30, 4000
 # A state bound is imposed between nodes once the path comes within this share of its scale.
 _NEAR = 0.05
 # Refinement ends after this many rounds in a row without a gain.
@@ -61,7 +62,8 @@ class _Arcs:
         self._path_tolerance = _DEFECT_FACTOR * tolerance
         self._watched: set[int] = set()
         self._tried: set[frozenset[Any]] = set()
-        self._rounds = 0
+        self._rounds = self._work = 0
+        self._tidied = False
 
     def solve(self, guess: Candidate, mesh: Mesh) -> Proved:
         """Converge, and then try other arcs for as long as there is a reason to."""
@@ -70,11 +72,10 @@ class _Arcs:
             found, tolerance = best.candidate, self._tolerance
             assert found.mesh is not None
             adding = errors.wrong_loss > tolerance
-            if adding:
-                proposal = schedule.with_missing_arcs(found.mesh, errors)
-            else:
-                proposal = schedule.without_brief_free_arcs(found, self._switched)
-            if not self._is_new(proposal) or self._rounds > _MOST_ROUNDS:
+            proposal = schedule.with_missing_arcs(found.mesh, errors) if adding else None
+            if proposal is None or not self._is_new(proposal):
+                adding, proposal = False, self._simpler(found)
+            if proposal is None or self._rounds > _MOST_ROUNDS:
                 return best
             try:
                 other, other_errors = self._converge(found, proposal)
@@ -85,6 +86,17 @@ class _Arcs:
                 return best
             best, errors = other, other_errors
 
+    def _simpler(self, found: Candidate) -> Mesh | None:
+        """The arcs without free ones that are brief, or that only sit at a bound."""
+        assert found.mesh is not None
+        if self._is_new(simpler := schedule.without_brief_free_arcs(found, self._switched)):
+            return simpler
+        tidy = schedule.settled(found, self._switched, pulses=False)
+        if self._tidied or _cyclic(tidy) == _cyclic(found.mesh):
+            return None
+        self._tidied = True
+        return tidy
+
     def _converge(self, guess: Candidate, mesh: Mesh) -> tuple[Proved, Errors]:
         """Solve and refine until a cycle is proved, and the estimate is met or stops falling."""
         best: _Round | None = None
@@ -94,6 +106,7 @@ class _Arcs:
             guess, mesh = _on_mesh(guess, mesh)
             self._tried.add(_cyclic(mesh))
             self._rounds += 1
+            self._work += len(mesh.widths)
             try:
                 program, found = self._solve(guess, mesh, distance, anchored)
             except NotSolved:
@@ -108,7 +121,7 @@ class _Arcs:
                 found.objective,
                 errors,
             )
-            if errors.defect.max() > _SPURIOUS and len(mesh.widths) < _MOST_CELLS / 2:
+            if errors.defect.max() > _SPURIOUS and self._work < _MOST_WORK / 4:
                 # No guess for anything: go back, and cut the cells that let it happen.
                 mesh = mesh.split([[0.5] * bool(wild) for wild in errors.defect > _SPURIOUS / 10])
                 continue
@@ -139,21 +152,21 @@ class _Arcs:
                 )
             else:
                 guess, mesh, distance = found, revised, max(distance, errors.wrong_loss)
-            if len(mesh.widths) > _MOST_CELLS or self._path_tolerance < _FINEST:
+            if self._work + len(mesh.widths) > _MOST_WORK or self._path_tolerance < _FINEST:
                 break
         if best is not None and (proved := self._proved(best)).check.passed:
             return proved, best.errors
         raise NotSolved(failure, program.abandoned())
 
     def _proved(self, solved: _Round, stalled: bool = False) -> Proved:
-        """If cutting the lossy cells has stopped gaining, the estimate sees only the duals' noise."""
+        """If cutting cells has stopped gaining, the estimate sees only the duals' noise."""
         loss = float(solved.errors.loss.sum())
         proved = prove(
             solved.found, self._tolerance, min(loss, self._tolerance) if stalled else loss
         )
         if loss > self._tolerance and not stalled:
             note = f"The cycle flies as stated, but a better one may exist within {loss:.0e} of it."
-            return proved._replace(notes=(note,))
+            return proved._replace(notes=(*proved.notes, note))
         return proved
 
     def _revised(self, found: Candidate, before: Mesh, errors: Errors) -> Mesh | None:
@@ -162,14 +175,16 @@ class _Arcs:
         gone = schedule.vanished_cells(found.mesh, before)
         if gone.any():
             return found.mesh.without(gone)
+        if np.abs(found.mesh.breaks - before.breaks)[before.arc_starts].max() > 0.99 * STRIDE:
+            return found.mesh  # A switch is still on its way.
         if errors.defect.max() > _ROUGH:
             return None
         if self._is_new(settled := schedule.settled(found, self._switched, pulses=True)):
             return settled
-        if errors.wrong_loss > max(self._tolerance, errors.loss.sum()) * _PLAINLY:
-            if self._is_new(added := schedule.with_missing_arcs(found.mesh, errors)):
-                self._tried.add(_cyclic(added))
-                return added
+        is_plain = errors.wrong_loss > max(self._tolerance, errors.loss.sum()) * _PLAINLY
+        if is_plain and self._is_new(added := schedule.with_missing_arcs(found.mesh, errors)):
+            self._tried.add(_cyclic(added))
+            return added
         return None
 
     def _is_new(self, mesh: Mesh) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.mesh import Mesh
-from pyomo_uav.periodic.polynomials import Path
+from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.problem import Problem, Scales
 from pyomo_uav.periodic.structure import Row
 
@@ -63,6 +63,8 @@ class Candidate:
     @cached_property
     def time_scale(self) -> float | None:
         """What one unit of the model's time stands for, if a variable stretches it."""
+        if self.problem.length not in (1, 2 * np.pi):
+            return None  # On a horizon in real units, such a variable is an inertia and no period.
         found = self.problem.time_scale(self.path.values[0, 0], self.scalars)
         return None if found is None else float(self.scalars[found[0]] ** found[1])
 
@@ -78,14 +80,26 @@ class Candidate:
 
     @property
     def is_steady(self) -> bool:
-        count = len(self.problem.lower)
-        swings = np.ptp(self.path.values[..., :count], axis=(0, 1)) / self.scales.columns
-        states = len(self.problem.equations.states)
-        return bool((swings[: states or None] < _AT_REST).all())
+        # Means over the cells, since a comb in a control moves nothing.
+        values = self.path.values[..., : len(self.problem.lower)]
+        means = lobatto(values.shape[1]).weights @ values
+        return bool(
+            (np.ptp(means, axis=0) < _AT_REST * self.scales.columns).all()
+            and (self.swing < _AT_REST).all()
+        )
 
     @property
     def nodes(self) -> int:
         return 0 if self.samples is None else len(self.samples)
+
+    def modes(self, shares: Array) -> Array:
+        """The eigenvalues of the linearised dynamics at each time, per period."""
+        problem, states = self.problem, len(self.problem.equations.states)
+        slopes = problem.equations.rate_slopes(
+            *problem.arguments(self.path(shares), shares, self.scalars)
+        )[0]
+        matrices = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(shares), states, states)
+        return np.linalg.eigvals(matrices) * problem.length
 
     def clock(self, shares: Array) -> Array:
         """Real times for shares of the period."""

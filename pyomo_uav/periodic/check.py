@@ -6,6 +6,7 @@ It shares no node, weight or state value with the collocation, apart from the st
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -72,6 +73,8 @@ class Flown:
     times: Array
     points: Array
     scalars: Array
+    #: For each state, the gaps at all restarts added up.
+    jumps: Array
 
 
 def judge(
@@ -80,6 +83,7 @@ def judge(
     equations, points, scalars = problem.equations, flown.points, flown.scalars
     names = [*equations.columns, *equations.passive]
     misses = np.abs(points[-1, -1] - points[0, 0]) / np.append(scales.columns, scales.passive)
+    misses[: len(flown.jumps)] += flown.jumps / scales.columns[: len(flown.jumps)]
     closure = {
         name: float(misses[names.index(name)])
         for name, _ in equations.structure.rate_of
@@ -137,8 +141,18 @@ def _signed(rows: list[Row], residuals: Array) -> Array:
     )
 
 
-def fly(problem: Problem, path: Path, scalars: Array, scales: Scales, tolerance: float) -> Flown:
-    """Integrate from the path's first states. From a point where that fails, values are NaN."""
+def fly(
+    problem: Problem,
+    path: Path,
+    scalars: Array,
+    scales: Scales,
+    tolerance: float,
+    restarts: Container[int] = (),
+) -> Flown:
+    """Integrate from the path's first states. From a point where that fails, values are NaN.
+
+    At the cells in ``restarts`` the flight starts again from the path's own states.
+    """
     equations = problem.equations
     states, solved = len(equations.states), _solved_algebraics(equations)
     cells, count = path.values.shape[:2]
@@ -153,8 +167,11 @@ def fly(problem: Problem, path: Path, scalars: Array, scales: Scales, tolerance:
     points = lagrange(count, shares) @ path.values
     here = np.append(path.values[0, 0, :states], np.zeros(len(equations.integrals)))
     integrator = partial(_integrator, equations, count, looks, tolerance * _MARGIN)
-    stiff = False
+    stiff, jumps = False, np.zeros(states)
     for cell in range(cells):
+        if cell in restarts:
+            jumps += np.abs(here[:states] - path.values[cell, 0, :states])
+            here = np.append(path.values[cell, 0, :states], here[states:])
         inputs = [*path.breaks[cell : cell + 2], *here[:states], *series[cell], *shared]
         start = path.values[cell, 0, states : states + solved].tolist()
         found = None if stiff else integrated(integrator(stiff=False), p=inputs, z0=start)
@@ -173,7 +190,7 @@ def fly(problem: Problem, path: Path, scalars: Array, scales: Scales, tolerance:
     points[..., len(equations.columns) :] = scalars[equations.start_slice] + passive
     flown = scalars.copy()
     flown[equations.integral_slice] = running[-1, -1, states:]
-    return Flown(path.breaks[:-1, None] + path.widths[:, None] * shares, points, flown)
+    return Flown(path.breaks[:-1, None] + path.widths[:, None] * shares, points, flown, jumps)
 
 
 def _solved_algebraics(equations: Equations) -> int:

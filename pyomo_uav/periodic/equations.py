@@ -114,6 +114,8 @@ class Equations:
             for name in rates
             if not self._sides[name] and not casadi.depends_on(read, symbols[name])
         ]
+        if len(self.passive) == len(rates):
+            del self.passive[0]  # The transcriptions need one state to lay out.
         self.states = [name for name in rates if name not in self.passive]
         self.columns = [*self.states, *self.algebraics, *self.controls]
         self.integrals = [*structure.integrals, *[change_of(name) for name in self.passive]]
@@ -126,6 +128,12 @@ class Equations:
         self.rates = stack([rates[name] for name in self.states])
         self.integrands = stack([integrands, *[rates[name] for name in self.passive]])
         self.drifts = np.array([name in structure.drift for name in self.states], dtype=bool)
+        drifting = stack([symbols[name] for name in self.states if name in structure.drift])
+        implicit = stack([residual for row, residual in rows if row.side == EQUAL])
+        formulas = self.derived | dict.fromkeys(self.algebraics, implicit)
+        self.follows_a_drift = {
+            name for name in formulas if casadi.depends_on(formulas[name], drifting)
+        }
 
     def _at_end(self, name: str, when: str) -> Any:
         """A variable at an end of the horizon. Only a drifting state differs between the two."""
@@ -135,7 +143,19 @@ class Equations:
             return start + self._symbols[change_of(name)] if drifted else start
         if drifted and name in self.states:
             return self.final[self.states.index(name)]
-        return casadi.substitute(self.derived.get(name, self._symbols[name]), self.time, 0)
+        formula = self.derived.get(name, self._symbols[name])
+        if when == END and name in self.follows_a_drift:
+            if name in self.algebraics:
+                raise InputError(
+                    f"'{name}' is read at the end of the horizon, and depends implicitly on a "
+                    "state that drifts. Write that condition in terms of the state."
+                )
+            states = self.point[: len(self.states), :]
+            ends = [self._at_end(state, END) for state in self.states]
+            return casadi.substitute(
+                formula, stack([states, self.time]), stack([*ends, casadi.SX(1)])
+            )
+        return casadi.substitute(formula, self.time, 0)
 
     def _without_limits(self, rows: _Rows, names: list[str]) -> tuple[list[Row], Any]:
         """Move the rows that only bound one of these variables into ``limits``."""

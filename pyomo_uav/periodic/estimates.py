@@ -12,6 +12,7 @@ from pyomo_uav.fpsed.arcs import FREE, LOW
 from pyomo_uav.periodic.arc_program import NODES
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.check import excesses
+from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import lobatto
 
 _FINE = 13
@@ -22,6 +23,8 @@ _ACTIVE = 1e-4
 _RIDING = 0.1
 # A wrong sign smaller than this share of the switching function's size is the duals' noise.
 _SIGN_NOISE = 1e-3
+# H is flat in a control if its curvature is below this share of its largest slope.
+FLAT = 1e-2
 _MOST_PIECES = 5
 # In radians.
 _LONGEST_TURN = 2 * np.pi
@@ -76,8 +79,8 @@ class Errors:
             pieces = np.maximum(pieces, np.where(lossy, np.ceil(share ** (1 / self.order)), 1))
 
         cuts = []
-        for count, corner, is_lossy in zip(pieces, self.corner, lossy, strict=True):
-            count = int(min(max(count, 2 * is_lossy), _MOST_PIECES))
+        for needed, corner, is_lossy in zip(pieces, self.corner, lossy, strict=True):
+            count = int(min(max(needed, 2 * is_lossy), _MOST_PIECES))
             if count > 1 and _SLIVER < corner < 1 - _SLIVER:
                 before, after = (math.ceil((count - 1) * part) for part in (corner, 1 - corner))
                 shares = [
@@ -116,7 +119,8 @@ def estimate(candidate: Candidate, switched: Array) -> Errors:
     near = excess > -_ACTIVE
     states, equalities, rows = len(equations.states), len(equations.algebraics), len(equations.rows)
     near[..., :equalities] = False
-    # Where a limit reads a control, the Hamiltonian lacks its multiplier and cannot judge that control.
+    # Where a limit reads a control, the Hamiltonian lacks its multiplier and cannot judge that
+    # control.
     moved_by = equations.row_reads[:, controls] | equations.row_reads[
         :, states : controls.start
     ].any(axis=1, keepdims=True)
@@ -133,7 +137,10 @@ def estimate(candidate: Candidate, switched: Array) -> Errors:
     # A free control would rather be one Newton step away, within its bounds.
     # If a switched control is free, it is that one that holds the path on the limit.
     relieved = ((mesh.levels == FREE) & switched).any(axis=1)[:, None, None]
-    regular = unheld & (relieved | ~riding) & (curvature > 0) & ~switched
+    regular = unheld & (relieved | ~riding) & (mesh.levels == FREE)[:, None, :] & (curvature > 0)
+    regular &= ~switched | (
+        curvature * scales.columns[controls] > FLAT * np.abs(slope).max(axis=(0, 1))
+    )
     target = now - slope / np.where(regular, curvature, np.inf)
     step = np.clip(target, lower, upper) - now
     loss = (-weights * step * (slope + curvature * step / 2)).sum(axis=(1, 2)).clip(0)
@@ -197,13 +204,7 @@ def resolving_cuts(guess: Candidate, mesh: Mesh) -> list[Array]:
     In a longer cell the polynomials admit motions that the equations do not,
     and an optimiser finds them.
     """
-    problem, states = guess.problem, len(guess.problem.equations.states)
-    middles = mesh.breaks[:-1] + mesh.widths / 2
-    slopes = problem.equations.rate_slopes(
-        *problem.arguments(guess.path(middles), middles, guess.scalars)
-    )[0]
-    matrices = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(middles), states, states)
-    pace = np.abs(np.linalg.eigvals(matrices).imag).max(axis=1, initial=0) * problem.length
+    pace = np.abs(guess.modes(mesh.breaks[:-1] + mesh.widths / 2).imag).max(axis=1)
     counts = np.clip(np.ceil(pace * mesh.widths / _LONGEST_TURN), 1, _MOST_PIECES)
     return [np.arange(1, count) / count for count in counts]
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from pyomo.core import Block, Constraint, Expression, Param, Var
+from pyomo.core import Block, Constraint, Expression, Param, Var, value
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
@@ -162,7 +162,11 @@ def _extend_parameter(parameter: Any, time: Any) -> None:
     if rule is not None and not rule.contains_indices():
         for index in parameter.index_set():
             if index not in parameter._data:
-                parameter._setitem_when_not_present(index, rule(parameter.parent_block(), index))
+                given = rule(parameter.parent_block(), index)
+                if parameter.mutable:
+                    parameter[index] = given
+                else:
+                    parameter._data[index] = value(given)
 
 
 def integrands(integral: Any, time: float) -> Iterable[tuple[Any, Any]]:

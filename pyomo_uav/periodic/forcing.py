@@ -16,6 +16,8 @@ from pyomo_uav.arrays import Array
 _PROBE_COUNT = 128
 # Chebyshev points suit both series below, and none of them is a round number.
 PROBES = (1 - np.cos(np.pi * (np.arange(_PROBE_COUNT) + 0.5) / _PROBE_COUNT)) / 2
+# Rules are tried at these too, to catch what happens only briefly, or only at a round time.
+EVEN_STEPS = 240
 # The most harmonics, and the highest degree, that these points determine with room to spare.
 _HARMONICS, _DEGREES = (4, 12, 32), (4, 12, 32, 80)
 # Relative to the signal's largest value.

@@ -14,6 +14,7 @@ from pyomo_uav import fourier
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.ipopt_options import FROM_A_GUESS, from_nearby
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign, layout_of
@@ -24,6 +25,8 @@ from pyomo_uav.solvers.choice import Solver
 _POINTS = 12
 # The paper's rule may never be met, since the period wanders with the node count.
 _MOST_MESHES = 12
+# A guess may be so far off in size that the first mesh is solved again in the answer's scales.
+_MOST_RESCALINGS = 3
 
 
 @dataclass(frozen=True)
@@ -171,6 +174,15 @@ def solve_on_nodes(guess: Candidate, count: int, solver: Solver) -> Candidate:
 def refine(guess: Candidate, refinement: Refinement, solver: Solver) -> list[Candidate]:
     """The paper's sequence of meshes, each started from the last."""
     meshes = [solve_on_nodes(guess, refinement.nodes, solver)]
+    for _ in range(_MOST_RESCALINGS):
+        if not meshes[0].scales.differ_from(guess.scales):
+            break
+        earlier, guess = guess, dataclasses.replace(meshes[0], multipliers=None)
+        try:
+            meshes = [solve_on_nodes(guess, refinement.nodes, solver)]
+        except NotSolved:  # What looked like a smaller scale was the noise around a zero.
+            meshes = [dataclasses.replace(guess, scales=earlier.scales)]
+            break
     count = refinement.nodes + refinement.increment
     while refinement.increment and len(meshes) < _MOST_MESHES and count <= fourier.MAX_NODES:
         meshes.append(solve_on_nodes(meshes[-1], count, solver))

@@ -12,7 +12,7 @@ from pyomo.dae import Integral
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.families import Families, apply_quadrature
-from pyomo_uav.periodic.reader import copy_at
+from pyomo_uav.periodic.reader import copy_at, times_at
 
 _GAUSS_POINTS = 4
 # This test is for a misread rule, whose error is gross. The check has settled the fine ones.
@@ -26,19 +26,20 @@ def solved_copy(candidate: Candidate) -> Any:
     breaks = path.breaks if len(path.breaks) > 2 else np.linspace(0, 1, 9)
     shares = (breaks[:-1, None] + np.diff(breaks)[:, None] * (points + 1) / 2).ravel()
     model, time = copy_at(problem.model, shares)
-    inner = (time.first() + problem.length * shares).tolist()
-    weights = (problem.length * np.diff(breaks)[:, None] * weights / 2).ravel().tolist()
+    inner = times_at(time, shares)
+    widths = (problem.length * np.diff(breaks)[:, None] * weights / 2).ravel().tolist()
     for integral in list(model.component_objects(Integral)):
-        apply_quadrature(integral, dict(zip(inner, weights, strict=True)))
+        apply_quadrature(integral, dict(zip(inner, widths, strict=True)))
 
     times = list(time)
     columns = candidate.columns_at((np.array(times) - time.first()) / problem.length)
     scalars = dict(zip(problem.equations.scalars, candidate.scalars.tolist(), strict=True))
     families = Families(model, time)
+    moves_on = {*families.rate_of, *problem.equations.follows_a_drift}
     for name, family in families.variables.items():
         if name in columns:
             values = columns[name].tolist()
-            values[-1] = values[-1] if name in families.rate_of else values[0]
+            values[-1] = values[-1] if name in moves_on else values[0]
             for at, found in zip(times, values, strict=True):
                 family[at].set_value(found, skip_validation=True)
         elif name in scalars:

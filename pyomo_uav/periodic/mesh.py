@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,11 +28,11 @@ class Mesh:
     def from_switches(cls, switches: Sequence[Sequence[Switch]], width: float) -> Mesh:
         """Cells no wider than ``width`` between the switches of every control."""
         times = sorted({0.0, 1.0, *[switch.time for control in switches for switch in control]})
-        times = [0.0] + [b for a, b in zip(times, times[1:], strict=False) if b - a > _SAME_TIME]
+        times = [0.0] + [b for a, b in itertools.pairwise(times) if b - a > _SAME_TIME]
         times[-1] = 1.0
         levels = [
             [_level_at(control, (start + end) / 2) for control in switches]
-            for start, end in zip(times, times[1:], strict=False)
+            for start, end in itertools.pairwise(times)
         ]
         arcs = cls(np.array(times), np.array(levels, dtype="U4").reshape(len(levels), -1))
         counts = [math.ceil(length / width) for length in arcs.widths]

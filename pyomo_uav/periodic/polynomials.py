@@ -88,7 +88,10 @@ class Path:
         """Each time's value on the polynomial of the cell given for it."""
         local = (times - self.breaks[cells]) / np.maximum(self.widths[cells], 1e-300)
         basis = lagrange(self.values.shape[1], np.clip(local, 0, 1))
-        return np.einsum("...p,...pc->...c", basis, self.values[cells])
+        first = self.values[cells, 0]  # Taken out, so that a constant stays exactly that.
+        return first + np.einsum(
+            "...p,...pc->...c", basis, self.values[cells] - first[..., None, :]
+        )
 
     def resampled(
         self, breaks: Array, count: int, shift: float = 0.0, gain: Array | float = 0.0

@@ -20,6 +20,8 @@ from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 _TINY = 1e-9
 # A variable that a solve left this far below its earlier scale is at zero, and keeps that scale.
 _VANISHED = 1e-4
+# In a cycle that does move, only this much smaller is taken for what a solver leaves of zero.
+_NOISE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,11 @@ class Scales:
     rows: Array
     conditions: Array
     objective: float
+
+    def differ_from(self, other: Scales) -> bool:
+        """By so much that a solve in one set cannot be trusted in the other."""
+        ratios = np.append(self.columns / other.columns, self.objective / other.objective)
+        return bool(np.abs(np.log10(ratios)).max() > 2)
 
 
 class Problem:
@@ -125,18 +132,32 @@ class Problem:
         equations, given = self.equations, self.reading.scales
         names = [*equations.columns, *equations.passive]
         count = len(equations.columns)
-        sizes = np.abs(path.values).max(axis=(0, 1))
+        sizes, swings = np.abs(path.values).max(axis=(0, 1)), np.ptp(path.values, axis=(0, 1))
         fallback = np.append(_bound_sizes(self.lower, self.upper), np.ones(len(names) - count))
         if earlier is not None:
             fallback = np.append(earlier.columns, earlier.passive)
-        sizes = _chosen(names, given, sizes, fallback)
+        moves = earlier is not None and bool((swings > _NOISE * fallback)[:count].any())
+        if moves:  # What matters of 300 K ± 1 is the 1.
+            sizes = np.where(swings > _NOISE * sizes, np.minimum(sizes, 10 * swings), sizes)
+        sizes = _chosen(names, given, sizes, fallback, _NOISE if moves else _VANISHED)
 
-        scalar_sizes = np.abs(scalars)
-        scalar_sizes[equations.integral_slice] = self._integral_sizes(path, scalars)
+        own = slice(equations.integral_slice.start)
         fallback = (
             earlier.scalars if earlier else _bound_sizes(self.scalar_lower, self.scalar_upper)
         )
-        scalar_sizes = _chosen(equations.scalars, given, scalar_sizes, fallback)
+        scalar_sizes = np.ones(len(scalars))
+        scalar_sizes[own] = _chosen(
+            equations.scalars[own], given, np.abs(scalars[own]), fallback[own], _VANISHED
+        )
+        integrals = self._integral_sizes(path, scalars)
+        if earlier is None and not set(equations.structure.integrals) <= set(given):
+            # A guess at rest says nothing of an integral, so it is also tried a little way off.
+            nudged = np.clip(path.values[..., :count] + 0.3 * sizes[:count], self.lower, self.upper)
+            integrals = np.fmax(integrals, self._integral_sizes(Path(path.breaks, nudged), scalars))
+        least = _NOISE**2 if moves or earlier is None else _VANISHED
+        scalar_sizes[own.stop :] = _chosen(
+            equations.integrals, given, integrals, fallback[own.stop :], least
+        )
         if equations.passive:
             scalar_sizes[equations.start_slice] = sizes[count:]
             scalar_sizes[-len(equations.passive) :] = sizes[count:]
@@ -211,7 +232,9 @@ def _bound_sizes(lower: Array, upper: Array) -> Array:
     return np.where((sizes > _TINY) & (sizes < 1e6), sizes, 1.0)
 
 
-def _chosen(names: list[str], given: dict[str, float], sizes: Array, fallback: Array) -> Array:
-    usable = np.isfinite(sizes) & (sizes > _VANISHED * fallback)
+def _chosen(
+    names: list[str], given: dict[str, float], sizes: Array, fallback: Array, least: float
+) -> Array:
+    usable = np.isfinite(sizes) & (sizes > least * fallback)
     found = np.where(usable, sizes, fallback)
     return np.array([given.get(name, size) for name, size in zip(names, found, strict=True)])

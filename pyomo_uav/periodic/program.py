@@ -170,27 +170,27 @@ class Program:
         own = len(self.equations.columns) + np.arange(len(self.scalars))
         self._columns = np.array([*own, *columns, UNBOUNDED], dtype=int)
 
-    def load(self, guess: Candidate, values: Array, pinned: Array | None = None) -> None:
-        """Set the numbers, the bounds and the start. The ``pinned`` variables keep their values."""
+    def load(self, guess: Candidate, values: Array, reach: Array | None = None) -> None:
+        """Set the numbers, the bounds and the start.
+
+        No variable moves further than its ``reach``.
+        """
         problem, scales = guess.problem, guess.scales
-        assign(
-            [*self._along_numbers, *self._once_numbers], self._scaled.parameters(problem, scales)
-        )
+        numbers = self._scaled.parameters(problem, scales)
+        assign([*self._along_numbers, *self._once_numbers], numbers)
         sizes = np.concatenate([scales.columns, scales.scalars, [1.0]])
-        lower = (np.concatenate([problem.lower, problem.scalar_lower, [-np.inf]]) / sizes)[
-            self._columns
-        ]
-        upper = (np.concatenate([problem.upper, problem.scalar_upper, [np.inf]]) / sizes)[
-            self._columns
-        ]
+        lower = np.concatenate([problem.lower, problem.scalar_lower, [-np.inf]]) / sizes
+        upper = np.concatenate([problem.upper, problem.scalar_upper, [np.inf]]) / sizes
+        lower, upper = lower[self._columns], upper[self._columns]
         cost = np.nan_to_num(problem.sense * guess.objective / cost_unit(scales))
-        start = np.clip(
-            np.concatenate([guess.scalars / scales.scalars, values, [cost]]), lower, upper
+        start = np.concatenate([guess.scalars / scales.scalars, values, [cost]]).clip(lower, upper)
+        reach = np.pad(
+            np.full(len(values), np.inf) if reach is None else reach,
+            (len(self.scalars), 1),
+            constant_values=np.inf,
         )
-        self._start, self._pinned = start, np.zeros(len(start), dtype=bool)
-        if pinned is not None:
-            self._pinned[len(self.scalars) : -1] = pinned
-        lower, upper = np.where(self._pinned, start, lower), np.where(self._pinned, start, upper)
+        self._start, self._reined = start, np.isfinite(reach)
+        lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
         for variable, found, *bounds in zip(
             self._variables, start.tolist(), lower.tolist(), upper.tolist(), strict=True
         ):
@@ -206,9 +206,9 @@ class Program:
         ``key`` tells apart the sets of rows that one program can have in use.
         """
         model, self._key = self.model, (type(self), self.layout, key)
-        if warm is None or warm.key != self._key or not self._converges_from(warm, solver):
-            if failure := run(solver, model, options):
-                raise NotSolved(f"{self.stage} did not converge ({failure})", self.abandoned())
+        solved = warm is not None and warm.key == self._key and self._converges_from(warm, solver)
+        if not solved and (failure := run(solver, model, options)):
+            raise NotSolved(f"{self.stage} did not converge ({failure})", self.abandoned())
 
         self._values = np.array([variable.value for variable in self._variables])
         duals = _entries(model.dual, self.rows)
@@ -216,7 +216,7 @@ class Program:
         self._duals = duals * np.sign(sign) if abs(abs(sign) - 1) < 1e-3 else None
         self._bound_duals = np.abs(_entries(model.ipopt_zL_out, self._variables))
         self._bound_duals -= np.abs(_entries(model.ipopt_zU_out, self._variables))
-        self._bound_duals[self._pinned] = 0
+        self._bound_duals[self._reined] = 0
         return self._values[len(self.scalars) : -1]
 
     def _converges_from(self, warm: Multipliers, solver: Solver) -> bool:

@@ -32,22 +32,30 @@ def read_model(model: Any, drift: Any = None) -> Reading:
     refuse_discrete_components(model)
     families = Families(model, time)
     drifting = families.names_of(rules.drift if drift is None else drift, "drift")
-    probes = [time.last()]
+    probes, others = [time.last()], []
     if not rules.autonomous:
-        model, time = copy_at(model, forcing.PROBES)
-        families, probes = Families(model, time), list(time)[1:-1]
+        model, time = copy_at(
+            model, np.append(forcing.PROBES, np.arange(1, forcing.EVEN_STEPS) / forcing.EVEN_STEPS)
+        )
+        families, probes = Families(model, time), times_at(time, forcing.PROBES)
+        others = sorted(set(time) - set(probes))
     with deep_recursion():
-        return _Reader(model, families, probes).read(drifting)
+        return _Reader(model, families, probes, others).read(drifting)
+
+
+def times_at(time: Any, shares: Array) -> list[float]:
+    """Rounded to 14 digits, so that a rule's ``t == 12`` is met."""
+    exact = time.first() + (time.last() - time.first()) * shares
+    return [float(f"{point:.14g}") for point in exact.tolist()]
 
 
 def copy_at(model: Any, shares: Array) -> tuple[Any, Any]:
     """A copy of the model, and its time set, with points added at these shares of the horizon."""
     copy = model.clone()
     time = time_set(copy, None)
-    points = time.first() + (time.last() - time.first()) * shares
     try:
         with LoggingIntercept(module="pyomo"):
-            add_times(copy, time, points.tolist())
+            add_times(copy, time, times_at(time, shares))
     except (KeyError, ValueError, IndexError) as error:
         raise InputError(
             f"The model's rules fail at times inside the horizon: {str(error).splitlines()[0]} "
@@ -58,7 +66,11 @@ def copy_at(model: Any, shares: Array) -> tuple[Any, Any]:
 
 
 class _Reader:
-    def __init__(self, model: Any, families: Families, probes: list[float]) -> None:
+    def __init__(
+        self, model: Any, families: Families, probes: list[float], others: list[float]
+    ) -> None:
+        """Equations are fitted at the probes, and then tested at the other times."""
+        self._others = others
         self._model, self._families, self._probes = model, families, probes
         self._first, self._last = families.time.first(), families.time.last()
         self._rules = rules_of(model)
@@ -73,7 +85,8 @@ class _Reader:
         # Bounds that change with time, or that fix a variable at all times, are read as rows.
         self._bounds_as_rows: list[str] = []
         for name, family in families.variables.items():
-            found = {_bounds(family[time]) for time in ([None] if None in family else probes)}
+            times = [None] if None in family else probes + others[1:-1]
+            found = {_bounds(family[time]) for time in times}
             lower, upper = self._bounds[name] = found.pop()
             if found or (lower == upper and None not in family):
                 self._bounds_as_rows.append(name)
@@ -88,6 +101,7 @@ class _Reader:
         once, constants = self._sheet(self._once(), [objectives[0], rules.shortest_on], None)
         self._constants += constants
 
+        self._note_sums_over_the_ends(once, drifting)
         used = {name for name, _ in along.leaves + once.leaves}
         used |= {rate for rate in families.rate_of.values() if _sides(self._bounds[rate])}
         for _ in range(2):  # A rate may itself be a state.
@@ -127,31 +141,69 @@ class _Reader:
             notes=tuple(self._notes),
         )
 
+    def _note_sums_over_the_ends(self, once: Sheet, drifting: list[str]) -> None:
+        """A loop over the time set meets only its two ends, which is seldom what was meant."""
+        ends = [
+            {name for name, when in once.leaves if when == end} for end in (parts.START, parts.END)
+        ]
+        limited = any(row.side != EQUAL for row in once.rows)
+        for name in sorted((ends[0] & ends[1]) - set(drifting)):
+            if limited or name not in self._families.rate_of:
+                self._notes.append(
+                    f"A limit or the objective reads '{name}' at the two ends of the horizon only. "
+                    "For all times, use a Constraint over time or an Integral."
+                )
+
     def _read_along(self) -> Sheet:
         """The equations at every probe must be one sheet. Constants that differ are forcing."""
-        sheets, table = zip(*map(self._sheet_at, self._probes), strict=True)
-        for time, sheet in zip(self._probes, sheets, strict=True):
-            if sheet != sheets[0]:
-                rows = {row.name for row in set(sheet.rows) ^ set(sheets[0].rows)}
-                raise InputError(
-                    f"The model's equations{''.join(f' ({name})' for name in sorted(rows))} change "
-                    f"their form near t = {time:.4g}. {_USE_THE_TRANSFORMATION}"
-                )
-        constants: list[forcing.Series | None] = []
-        for samples in np.array(table, dtype=float).T:
-            if (samples == samples[0]).all():
-                constants.append(None)
-                self._constants.append(samples[0])
-                continue
-            found = forcing.fit(self._shares(self._probes), samples)
-            if found is None:
-                raise InputError(
-                    "The model depends on time through a function that has jumps or corners, or "
-                    f"varies too fast. Smooth it, or else: {_USE_THE_TRANSFORMATION}"
-                )
-            constants.append(found[0])
-            self._constants.extend(found[1])
-        return sheets[0]._replace(constants=tuple(constants))
+        sheets, table = map(list, zip(*map(self._sheet_at, self._probes), strict=True))
+        sheet, times = sheets[0], list(self._probes)
+        odd = [(time, other) for time, other in zip(times, sheets, strict=True) if other != sheet]
+        for time in self._others:
+            at_an_end = time in (self._first, self._last)
+            try:
+                other, numbers = self._sheet_at(time)
+            except InputError:
+                if at_an_end:  # A condition there may read the other end.
+                    continue
+                raise
+            # At a round time Pyomo may simplify a factor of 1 away, and so change only the shape.
+            if other == sheet:
+                times.append(time)
+                table.append(numbers)
+            elif not at_an_end and (other.rows, set(other.leaves)) != (
+                sheet.rows,
+                set(sheet.leaves),
+            ):
+                odd.append((time, other))
+        if odd:
+            rows = {row.name for row in set(odd[0][1].rows) ^ set(sheet.rows)}
+            raise InputError(
+                f"The model's equations{''.join(f' ({name})' for name in sorted(rows))} change "
+                f"their form near t = {odd[0][0]:.4g}. {_USE_THE_TRANSFORMATION}"
+            )
+        shares = self._shares(times)
+        return sheet._replace(
+            constants=tuple(
+                self._constant(shares, samples) for samples in np.array(table, dtype=float).T
+            )
+        )
+
+    def _constant(self, shares: Array, samples: Array) -> forcing.Series | None:
+        """Record one of the sheet's numbers, as a series if it varies with time."""
+        if (samples == samples[0]).all():
+            self._constants.append(samples[0])
+            return None
+        found = forcing.fit(shares, samples)
+        if found is None:
+            raise InputError(
+                "The model depends on time through a function that has jumps or corners, or varies "
+                "too fast; a Param that was changed at the ends alone does too. "
+                "Smooth it, or else: "
+                f"{_USE_THE_TRANSFORMATION}"
+            )
+        self._constants.extend(found[1])
+        return found[0]
 
     def _sheet_at(self, time: float) -> tuple[Sheet, list[float]]:
         families = self._families

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW, Switch, find_switches
 from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.estimates import Errors, fine_shares
+from pyomo_uav.periodic.estimates import FLAT, Errors, fine_shares
 from pyomo_uav.periodic.mesh import Mesh
 
 # An arc shorter than this share of the period has shrunk to nothing, but for the barrier.
@@ -37,12 +37,24 @@ def switched_controls(candidate: Candidate) -> Array:
             size=(len(points), len(equations.states) + len(equations.integrals))
         )
     arguments = problem.arguments(points, path.breaks[:-1], candidate.scalars)
-    curvature = equations.hamiltonian(*arguments, costates)[2]
-    bounded = np.isfinite(problem.lower[controls]) | np.isfinite(problem.upper[controls])
+    _, slope, curvature = equations.hamiltonian(*arguments, costates)
+    values, lower, upper = points[:, controls], problem.lower[controls], problem.upper[controls]
+    sizes = candidate.scales.columns[controls]
+    inside = np.minimum(values - lower, upper - values) > _SATURATED * sizes
+    is_flat = curvature * sizes <= FLAT * np.abs(slope).max(axis=0)
+    # A control behind a nonlinear lever jumps too: H is flat in it just where it leaves a bound.
+    jumps = (
+        (is_flat | ~inside).all(axis=0)
+        & (inside.mean(axis=0) < 0.25)
+        & (np.ptp(values, axis=0) > _SATURATED * sizes)
+    )
+    if candidate.mesh is not None:
+        jumps = (candidate.mesh.levels != FREE).any(axis=0)
+    bounded = np.isfinite(lower) | np.isfinite(upper)
     on_off = np.array(
         [name == equations.structure.on_off for name in equations.controls], dtype=bool
     )
-    return ((curvature <= 0).all(axis=0) & bounded) | on_off
+    return (((curvature <= 0).all(axis=0) | jumps) & bounded) | on_off
 
 
 def first_mesh(candidate: Candidate, switched: Array, cautious: bool = False) -> Mesh:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.errors import InputError
+from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import schedule, starts
 from pyomo_uav.periodic.arc_stage import solve_on_arcs
 from pyomo_uav.periodic.candidate import Candidate
@@ -34,6 +34,10 @@ _TIGHTEST, _LOOSEST = 1e-10, 1e-2
 _MOST_SPECTRAL_NODES = 256
 # A limit this near, as a share of its scale, puts a corner in the solution.
 _ACTIVE = 1e-4
+# The share by which the flown objective may differ from the claim, whatever its terms' size.
+_CANCELLED = 0.02
+# Each failed attempt on arcs is costly, so the ladder ends after this many.
+_MOST_EXACT_ATTEMPTS = 6
 _ADVICE = (
     "Check that these constraints can hold together, then give the variables initial values "
     "that look like the cycle you expect, or pass an easier problem's solution as guess=."
@@ -78,9 +82,20 @@ def solve_periodic(
             raise InputError("guess must be an earlier solution, or a dict by variable name.")
     except NotSolved as failure:
         raise failure.with_advice(_ADVICE) from None
+    _require_a_meaningful_objective(solution)
     if not problem.reading.is_promised_autonomous:
         confirm_against_the_model(solution.model, solution.candidate, tolerance)
     return solution
+
+
+def _require_a_meaningful_objective(solution: PeriodicSolution) -> None:
+    """The check is relative to the objective's terms, which may cancel down to their own error."""
+    claimed, flown = solution.objective, solution.check.objective
+    if abs(flown - claimed) > max(_CANCELLED * abs(claimed), 1e-9):
+        raise SolveError(
+            f"No verified cycle: the objective is {claimed:.6g}, and {flown:.6g} when flown, since "
+            "its terms nearly cancel. Fix the level of any state that nothing holds in place."
+        )
 
 
 def survey(
@@ -117,6 +132,7 @@ class _Method:
     tolerance: float
     refinement: Refinement
     failures: list[NotSolved] = field(default_factory=list)
+    exact_attempts: int = 0
 
     def from_a_guess(self, guess: Candidate, surveyed: Candidate | None = None) -> PeriodicSolution:
         if guess.mesh is not None:
@@ -146,6 +162,7 @@ class _Method:
         steady = solve_steady(own, self.solver)
         test = None if steady is None else frequency_test(steady)
         rest = None if steady is None else prove(steady, self.tolerance)
+        best: tuple[Proved, list[Candidate]] | None
         best = (rest, []) if rest and rest.check.passed else None
 
         rungs: list[Iterable[Candidate]] = [starts.shaken(steady or own)]
@@ -160,7 +177,8 @@ class _Method:
                     break
             if best is not None and not best[0].candidate.is_steady:
                 break
-        if best is None:
+        # A steady state that the frequency test can improve is no answer while cycles keep failing.
+        if best is None or (best[0] is rest and test is not None and test.helps and self.failures):
             raise self.failures[0]
         return PeriodicSolution(*best, self.solver, test)
 
@@ -177,6 +195,9 @@ class _Method:
             if to_beat is not None and not meshes[-1].beats(to_beat, self.tolerance):
                 return
             for finer in (False, True):
+                self.exact_attempts += 1
+                if self.exact_attempts > _MOST_EXACT_ATTEMPTS and self.failures:
+                    return
                 with self._attempt():
                     if finer:
                         meshes.append(

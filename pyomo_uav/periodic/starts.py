@@ -37,7 +37,7 @@ def from_values(problem: Problem, given: Mapping[str, Any]) -> Candidate:
                 raise InputError(f"The guess for '{name}' must be a number or a list of numbers.")
             lap = None if name in equations.structure.drift else 1.0
             return np.interp(times, np.arange(len(values)) / len(values), values, period=lap)
-        shares, values = problem.reading.initial.get(name, ((), ()))
+        shares, values = problem.reading.initial.get(name, (times[:0], times[:0]))
         if len(values):
             return np.interp(times, shares, values)
         return np.full(len(times), _inside(lower, upper))
@@ -94,8 +94,8 @@ def from_candidate(problem: Problem, other: Candidate) -> Candidate:
         return guess
     same = theirs is equations
     # Multipliers help only next to where they were found, and a new bound may have moved the guess.
-    own = slice(len(equations.structure.scalars))
-    near = same and np.allclose(guess.scalars[own], other.scalars[own], rtol=_NEAR)
+    declared = slice(len(equations.structure.scalars))
+    near = same and np.allclose(guess.scalars[declared], other.scalars[declared], rtol=_NEAR)
     return dataclasses.replace(
         guess,
         mesh=other.mesh,

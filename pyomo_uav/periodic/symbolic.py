@@ -64,8 +64,8 @@ class OnArrays:
         result = np.empty((*points, self._outputs[-1]))
         if result.size:
             buffer, evaluate, _ = self._mapped(result.size // self._outputs[-1])
-            buffer.set_arg(0, memoryview(table.reshape(-1)))
-            buffer.set_res(0, memoryview(result.reshape(-1)))
+            buffer.set_arg(0, table.reshape(-1).data)
+            buffer.set_res(0, result.reshape(-1).data)
             evaluate()
         return [result[..., a:b] for a, b in zip(self._outputs, self._outputs[1:], strict=False)]
 

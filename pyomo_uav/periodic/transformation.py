@@ -81,7 +81,7 @@ class FourierCollocation(Transformation):
 def _grid(time: Any, nodes: int) -> list[float]:
     """Equal cells. A point that the set has already keeps its exact value."""
     start, length = time.first(), time.last() - time.first()
-    grid = (start + fourier.nodes(nodes, length)).tolist() + [time.last()]
+    grid = [*(start + fourier.nodes(nodes, length)).tolist(), time.last()]
     for point in time:
         nearest = round((point - start) / length * nodes)
         if not math.isclose(grid[nearest], point, rel_tol=0, abs_tol=1e-9 * length):

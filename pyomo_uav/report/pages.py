@@ -63,8 +63,10 @@ def _evidence(result: Result, unit: str) -> Section:
     if result.switching_function is None:
         return Section("Evidence", text, facts)
     text.append(
-        "At a local optimum the switching function is negative at full thrust, positive in the glide, "
-        "and zero where the engine is throttled. A shortest burn or a restart's cost can override it."
+        "At a local optimum the switching function is negative at full thrust, positive "
+        "in the glide, "
+        "and zero where the engine is throttled. "
+        "A shortest burn or a restart's cost can override it."
     )
     # Without a Fourier stage, the switching function is among the six panels already.
     panels = [cycle_panels.switching_function(result)] * bool(result.stages)
@@ -82,10 +84,13 @@ def comparison_headline(comparison: Comparison) -> str:
 
 def comparison_page(comparison: Comparison, solver: str) -> str:
     text = [
-        f"The smoothed thrust has s_m = {comparison.sharpness:.3g}, and flatness has {comparison.harmonics} harmonics. "
+        f"The smoothed thrust has s_m = {comparison.sharpness:.3g}, and flatness has "
+        f"{comparison.harmonics} harmonics. "
         "Both start from the FIPS-ED cycle, and their times leave that start out.",
-        "Each method's table of controls was flown again by the same check. Closure and limit excess "
-        "are shares of each quantity's scale. Flatness holds its limits at 16 points per harmonic only.",
+        "Each method's table of controls was flown again by the same check. "
+        "Closure and limit excess "
+        "are shares of each quantity's scale. "
+        "Flatness holds its limits at 16 points per harmonic only.",
     ]
     methods = Section(
         "Methods",
@@ -120,7 +125,10 @@ def sweep_headline(rows: pd.DataFrame) -> str:
     if savings.empty:
         return f"None of the {len(rows)} cases has a verified answer."
     span = f"{words.percent(savings.min())} to {words.percent(savings.max())}"
-    return f"{len(savings)} of {len(rows)} cases are verified, and they save from {span} over level flight."
+    return (
+        f"{len(savings)} of {len(rows)} cases are verified, and they save from {span} over "
+        "level flight."
+    )
 
 
 def sweep_page(rows: pd.DataFrame, varied: list[str], base: Case | None, solver: str) -> str:

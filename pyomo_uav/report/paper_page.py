@@ -94,8 +94,10 @@ def history_panels(summary: Mapping[str, Any]) -> list[Panel]:
 def paper_headline(summary: Mapping[str, Any]) -> str:
     last = summary["meshes"][-1]
     return (
-        f"Closing the cycle at the last node gives a period of {last['period_s']:.3f} s, where the paper has "
-        f"{last['published_period_s']:.3f} s. The exact cycle burns {summary['exact']['fuel_rate_kg_s']:.5f} kg/s, "
+        f"Closing the cycle at the last node gives a period of {last['period_s']:.3f} s, "
+        "where the paper has "
+        f"{last['published_period_s']:.3f} s. "
+        f"The exact cycle burns {summary['exact']['fuel_rate_kg_s']:.5f} kg/s, "
         f"and level flight {summary['exact']['steady_fuel_rate_kg_s']:.5f} kg/s."
     )
 

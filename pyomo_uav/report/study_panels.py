@@ -14,7 +14,7 @@ from pyomo_uav.report.words import METHODS, heading
 if TYPE_CHECKING:
     import pandas as pd
 
-_STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     "steady": {"color": GREY, "linestyle": ":"},
     "fips_ed": {"color": BLUE, "linewidth": 2.2},
     "smoothed_thrust": {"color": ORANGE, "linestyle": "--"},

@@ -78,7 +78,10 @@ def _cell(name: str, value: Any) -> str:
 def headline(result: Result) -> str:
     name, what = result.case.name, "energy" if result.case.powerplant.electric else "fuel"
     if result.is_level:
-        return f"{name}: level flight at {result.level.speed:.3g} m/s is best. No cycle was found that saves {what}."
+        return (
+            f"{name}: level flight at {result.level.speed:.3g} m/s is best. "
+            f"No cycle was found that saves {what}."
+        )
     return (
         f"{name}: a {result.period:.3g} s burn-and-glide cycle uses {percent(result.saving)} less "
         f"{what} than level flight."
@@ -105,7 +108,8 @@ def facts(result: Result) -> Facts:
         *[(arc.engine.capitalize(), _span(arc)) for arc in result.arcs],
         (
             "Height",
-            f"{heights.min():.1f} to {heights.max():.1f} m, a swing of {heights.max() - heights.min():.1f} m",
+            f"{heights.min():.1f} to {heights.max():.1f} m, a swing of "
+            f"{heights.max() - heights.min():.1f} m",
         ),
         ("Speed", f"{speeds.min():.1f} to {speeds.max():.1f} m/s"),
         *[
@@ -137,4 +141,7 @@ def endurance_headline(flight: Endurance) -> str:
     name, cycling, level = flight.case.name, duration(flight.time), duration(flight.steady_time)
     if not flight.schedule["saving"].any():
         return f"{name} stays up for {level} in level flight. No cycle was found that lasts longer."
-    return f"{name} stays up for {cycling} by cycling, {percent(flight.gain)} longer than level flight's {level}."
+    return (
+        f"{name} stays up for {cycling} by cycling, {percent(flight.gain)} longer than level "
+        f"flight's {level}."
+    )

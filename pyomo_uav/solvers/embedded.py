@@ -86,11 +86,13 @@ class EmbeddedIpopt(OptSolver):
         if ledger is None or not ledger.still_holds():
             ledger, prepared = Ledger(), {}
         rows = ledger.rows_of(model)
-        prepared[rows] = prepared.pop(rows, None) or _Prepared(ledger.translation(rows))
+        prepared[rows] = (
+            prepared.pop(rows) if rows in prepared else _Prepared(ledger.translation(rows))
+        )
         self._models[model] = ledger, prepared
         for kept in (self._models, prepared):
             if len(kept) > _KEPT:
-                del kept[next(iter(kept))]  # type: ignore[arg-type]
+                del kept[next(iter(kept))]
         return prepared[rows]
 
 

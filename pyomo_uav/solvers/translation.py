@@ -126,8 +126,8 @@ class Ledger:
         return (
             len(self._components) < 2 * self._active_count + _SPARE_ROWS
             and all(map(operator.is_, [item.expr for item in self._named], self._named_expressions))
-            and all([variable.fixed for variable in self._fixed])
-            and not any([variable.fixed for variable in self._variables])
+            and all(variable.fixed for variable in self._fixed)
+            and not any(variable.fixed for variable in self._variables)
         )
 
     def rows_of(self, model: Any) -> tuple[int, ...]:

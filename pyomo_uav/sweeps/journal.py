@@ -123,7 +123,8 @@ class Journal:
                     self._restore(raw.decode("utf-8").rstrip("\r\n"), is_header=number == 1)
                 except (ValueError, IndexError, csv.Error):
                     raise InputError(
-                        f"{path}, line {number}: this is not a row that the sweep wrote. Remove the line, or delete the folder."
+                        f"{path}, line {number}: this is not a row that the sweep wrote. "
+                        "Remove the line, or delete the folder."
                     ) from None
                 whole += len(raw)
         with explained(folder):

@@ -24,7 +24,8 @@ MOST_CASES = 100_000
 def require_size(count: int) -> None:
     if count > MOST_CASES:
         raise InputError(
-            f"The sweep has {count:,} cases, and the limit is {MOST_CASES:,}. Use fewer values, or split it."
+            f"The sweep has {count:,} cases, and the limit is {MOST_CASES:,}. "
+            "Use fewer values, or split it."
         )
 
 
@@ -53,7 +54,8 @@ class Plan:
         require_size(self.size)
         if not vary and self.size == 1:
             raise InputError(
-                "There is nothing to sweep. Give --vary NAME=FIRST:LAST:COUNT, or a file with one aircraft per row."
+                "There is nothing to sweep. "
+                "Give --vary NAME=FIRST:LAST:COUNT, or a file with one aircraft per row."
             )
         # For each varied name: what to show in the table, and what to put in the case.
         self._axes: dict[str, list[tuple[Any, Any]]] = {}

@@ -172,6 +172,7 @@ def _answer(future: Future[Answer]) -> Answer:
         return future.result()
     except (ImportError, PicklingError, AttributeError, TypeError) as error:
         raise InputError(
-            f"A worker could not take a case ({error}). It needs the same pyomo-uav, a solver given "
+            f"A worker could not take a case ({error}). "
+            "It needs the same pyomo-uav, a solver given "
             "by name, and any engine of your own in a module that it can import."
         ) from error

@@ -31,7 +31,7 @@ def solve_row(case: Case, solver: Any, tolerance: float) -> Answer:
     with _one_at_a_time:
         settings = Settings(choose_solver(solver), tolerance)
         try:
-            found = search(case, settings, *_neighbour, look_further=False)
+            found = search(case, settings, next(iter(_neighbour), None), look_further=False)
         except (InputError, SolveError, ArithmeticError) as error:
             return Answer(error=str(error))
         _neighbour[:] = [found]
