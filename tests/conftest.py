@@ -1,0 +1,88 @@
+import json
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pyomo_uav
+from pyomo_uav.cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_installed_ipopt(tmp_path_factory):
+    """The default solver is the embedded one, whatever this machine has."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IDAES_DATA", str(tmp_path_factory.mktemp("no_idaes")))
+        folders = os.environ["PATH"].split(os.pathsep)
+        patch.setenv("PATH", os.pathsep.join(f for f in folders if not Path(f, "ipopt").exists()))
+        yield
+
+
+@pytest.fixture(scope="session")
+def pounce():
+    """An IPOPT work-alike that speaks the AMPL protocol."""
+    return Path(find_spec("pounce").origin).parent / "bin" / "pounce"
+
+
+@pytest.fixture
+def idaes_ipopt(pounce, tmp_path, monkeypatch):
+    """That executable, where `idaes get-extensions` would have put IPOPT."""
+    path = tmp_path / "idaes" / "bin" / "ipopt"
+    path.parent.mkdir(parents=True)
+    path.symlink_to(pounce)
+    monkeypatch.setenv("IDAES_DATA", str(path.parents[1]))
+    return path
+
+
+@pytest.fixture(scope="session")
+def aerosonde():
+    return pyomo_uav.read_case(ROOT / "data" / "aerosonde.csv")
+
+
+@pytest.fixture(scope="session")
+def cycle(aerosonde):
+    return pyomo_uav.solve(aerosonde)
+
+
+@pytest.fixture(scope="session")
+def run_folder(cycle, tmp_path_factory):
+    return cycle.save(tmp_path_factory.mktemp("runs") / "aerosonde")
+
+
+@pytest.fixture(scope="session")
+def real_files():
+    folder = ROOT.parent / "shared" / "real_files"
+    if not folder.is_dir():
+        pytest.skip("other tools' files are not beside this checkout")
+    return folder
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYOMO_UAV_DEBUG", "1")
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Ran(status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,81 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from pyomo_uav.report import charts, cycle_panels
+
+# Loads a page in a frame of the given width, and writes down what a reader would meet.
+PROBE = """<iframe src="{page}" width="{width}" height="900" style="border: 0" onload="
+  const page = this.contentDocument, images = [...page.images];
+  document.body.textContent = JSON.stringify({{
+    heading: page.querySelector('h1').textContent,
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    drawn: images.map(image => image.naturalWidth > 0 && image.width >= 300),
+    remote: [...page.querySelectorAll('[src], [href]')]
+      .filter(e => !(e.src || e.href).startsWith('data:')).length,
+  }})"></iframe>"""
+QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "heading", "pictures"),
+    [
+        ("solve --period 8:18", "less fuel", 7),
+        ("compare --harmonics 4 --sharpness 1e5", "FIPS-ED 11.34%", 2),
+        ("endurance --fuel 1", "longer than level", 2),
+        ("sweep --vary mass=12,14 --vary thrust_max=5,100", "2 of 4 cases", 2),
+    ],
+)
+def test_each_page_works_offline_at_desktop_and_phone_widths(
+    cli, tmp_path, arguments, heading, pictures
+):
+    browser = (
+        shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("no Chromium")
+    )
+    assert cli(*arguments.split(), "--out", "run").status == 0
+    flags = [
+        "--headless",
+        *QUIET.split(),
+        "--allow-file-access-from-files",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    for width in (1280, 375):
+        probe = tmp_path / "probe.html"
+        probe.write_text(PROBE.format(page="run/report.html", width=width))
+        dumped = subprocess.run(
+            [browser, *flags, "--dump-dom", probe.as_uri()],
+            capture_output=True,
+            text=True,
+            timeout=120,
+            check=True,
+        )
+        seen = json.loads(re.search(r"<body>(.*)</body>", dumped.stdout, re.DOTALL)[1])
+        assert heading in seen["heading"]
+        assert (seen["overflow"], seen["remote"], seen["drawn"]) == (0, 0, [True] * pictures)
+
+
+def test_the_six_panels_have_units_and_do_not_overlap(cycle):
+    figure = charts.figure(cycle_panels.six_panels(cycle))
+    charts.image(figure)
+    boxes = [axes.get_tightbbox() for axes in figure.axes]
+    assert len(boxes) == 6
+    assert all(
+        axes.get_xlabel().endswith(")") and axes.get_ylabel().endswith(")") for axes in figure.axes
+    )
+    assert not any(one.overlaps(other) for n, one in enumerate(boxes) for other in boxes[:n])
+
+
+def test_a_notebook_shows_a_table_and_can_plot(cycle):
+    assert '<td style="text-align: left">11.34%</td>' in cycle._repr_html_()
+    assert [axes.get_title("left") for axes in cycle.plot().axes][-2:] == [
+        "Predicted thrust",
+        "Corrected thrust",
+    ]

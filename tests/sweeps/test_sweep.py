@@ -1,0 +1,154 @@
+import errno
+import multiprocessing
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyomo_uav
+from pyomo_uav import InputError, sweep
+from pyomo_uav.sweeps import run
+from pyomo_uav.sweeps.plan import Plan
+
+MASSES = {"mass": np.linspace(10, 16, 8)}
+
+
+def test_rows_equal_cold_solves_across_a_change_of_valley(aerosonde):
+    rows = sweep(aerosonde, {"cd0": np.linspace(0.016, 0.03, 15)})
+    assert rows["period_s"].max() > 14 > 10 > rows["period_s"].min()
+    cold = [pyomo_uav.solve(aerosonde.replace(cd0=cd0)).fuel_rate for cd0 in rows["cd0"]]
+    assert rows["fuel_rate_kg_s"].to_numpy() == pytest.approx(cold, rel=1e-6)
+
+
+def test_each_case_is_one_step_from_the_last(aerosonde):
+    plan = Plan(aerosonde, {"mass": [1, 2, 3], "cd0": [0.1, 0.2], "cl0": [0, 1, 2]}, {})
+    order = list(plan.neighbourly_order())
+    assert sorted(order) == list(range(18))
+    assert (np.abs(np.diff(np.unravel_index(order, plan.shape))).sum(axis=0) == 1).all()
+
+
+def test_a_failed_row_keeps_its_reason_and_the_rest_go_on(aerosonde, cycle):
+    with ThreadPoolExecutor(2) as threads:
+        rows = sweep(aerosonde, {"thrust_max": [5, -1, 140]}, executor=threads)
+    assert list(rows["verified"]) == [False, False, True]
+    assert "needs 7.214 N" in rows["error"][0] and "above 0" in rows["error"][1]
+    assert rows["fuel_rate_kg_s"].tolist() == pytest.approx(
+        [np.nan, np.nan, cycle.fuel_rate], nan_ok=True
+    )
+
+
+def test_one_aircraft_per_row(cli, tmp_path, cycle):
+    header = "name;mass (kg);wing area;aspect ratio;oswald;cd0;cl0;cl_alpha;"
+    header += "thrust_max;tsfc;density;gravity"
+    lines = [
+        f"{name};{mass};0,55;15,2445;0,9;0,03;0,28;3,45;140;0,012;1,2682;9,81"
+        for name, mass in (("=A1", "13,5"), ("B", "heavy"))
+    ]
+    (tmp_path / "fleet.csv").write_text("\n".join([header, *lines]))
+    for _ in range(2):
+        assert cli("sweep", "fleet.csv", "--out", "run").status == 0
+        rows = pd.read_csv(tmp_path / "run" / "sweep.csv")
+        assert list(rows["name"]) == ["'=A1", "B"]
+        assert rows["fuel_rate_kg_s"][0] == pytest.approx(cycle.fuel_rate)
+        assert "line 3: mass is 'heavy'" in rows["error"][1]
+
+
+def test_a_full_disk_loses_no_row_and_another_input_is_refused(aerosonde, tmp_path, monkeypatch):
+    def fill_up(doing, done):
+        if doing.startswith("3 "):
+            with (tmp_path / "run" / "sweep.csv").open("a") as file:
+                file.write("12.57,0.07")
+            monkeypatch.setattr("pyomo_uav.sweeps.journal.write_file", no_space)
+
+    def no_space(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.raises(InputError, match="No space left"):
+        sweep(aerosonde, MASSES, out=tmp_path / "run", progress=fill_up)
+    monkeypatch.undo()
+    solved, solve_row = [], run.solve_row
+    monkeypatch.setattr(
+        run, "solve_row", lambda case, *rest: solved.append(case.mass) or solve_row(case, *rest)
+    )
+    rows = sweep(aerosonde, MASSES, out=tmp_path / "run")
+    assert solved == list(MASSES["mass"][3:])
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "run" / "sweep.csv", keep_default_na=False), rows
+    )
+    with pytest.raises(InputError, match="another input"):
+        sweep(aerosonde.replace(cd0=0.031), MASSES, out=tmp_path / "run")
+
+
+def test_a_killed_worker_loses_no_row(aerosonde):
+    def kill_one(doing, done):
+        if doing.startswith("2 "):
+            multiprocessing.active_children()[0].kill()
+
+    before = dict(os.environ)
+    assert sweep(aerosonde, MASSES, jobs=2, progress=kill_one)["verified"].all()
+    assert dict(os.environ) == before
+
+
+def test_a_killed_command_resumes(cli, tmp_path):
+    arguments = ["sweep", "--vary", "mass=10:16:40", "--out", "run"]
+    table = tmp_path / "run" / "sweep.csv"
+    with subprocess.Popen(
+        [sys.executable, "-m", "pyomo_uav", *arguments], stderr=subprocess.DEVNULL
+    ) as process:
+        while not (table.exists() and table.read_text().count("\n") > 4):
+            assert process.poll() is None
+            time.sleep(0.02)
+        process.kill()
+    saved = table.read_text().splitlines()[:5]
+    ran = cli(*arguments, "--json")
+    assert "already" in ran.err
+    assert table.read_text().splitlines()[:5] == saved
+    assert [row["verified"] for row in ran.json["rows"]] == [True] * 40
+
+
+def test_a_real_dask_cluster_with_no_shared_disk(cli, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, elsewhere = f"tcp://127.0.0.1:{port}", tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    worker = ["worker", address, "--nthreads", "1", "--no-nanny", *local]
+    (tmp_path / "wing.csv").write_text(
+        "alpha,CL,CD\n-5,0,0.03\n0,0.3,0.032\n5,0.6,0.038\n10,0.9,0.049\n"
+    )
+    with ExitStack() as stack:
+        for role in (["scheduler", "--port", str(port), *local], worker, worker):
+            process = stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-m", "dask", *role], cwd=elsewhere, stderr=subprocess.DEVNULL
+                )
+            )
+            stack.callback(process.kill)
+        from distributed import Client
+
+        with Client(address, timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+            ran = cli(
+                "sweep",
+                "--set",
+                "polar=wing.csv",
+                "--vary",
+                "mass=10:16:8",
+                "--scheduler",
+                address,
+                "--json",
+            )
+            used = client.run(lambda: "pyomo_uav.sweeps.worker" in __import__("sys").modules)
+    assert list(used.values()) == [True, True]
+    here = sweep(pyomo_uav.read_case("aerosonde", polar="wing.csv"), MASSES)
+    assert [row["fuel_rate_kg_s"] for row in ran.json["rows"]] == pytest.approx(
+        list(here["fuel_rate_kg_s"]), rel=1e-6
+    )
