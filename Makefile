@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint bench clean
+
+run: $(VENV)/.installed
+	$(BIN)/pyomo-uav solve data/aerosonde.csv --out runs/out/aerosonde
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed .venv-yapss/.installed
+	$(BIN)/python runs/benchmark/main.py .venv-yapss/bin/python
+
+clean:
+	rm -rf $(VENV) .venv-yapss runs/out build *.egg-info
+
+$(VENV)/.installed: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.installed-test: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e ".[test,lint]"
+	touch $(VENV)/.installed $@
+
+# YAPSS pins its own casadi.
+.venv-yapss/.installed:
+	$(PYTHON) -m venv .venv-yapss
+	.venv-yapss/bin/python -m pip install -q yapss==0.2.3
+	touch $@

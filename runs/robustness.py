@@ -1,0 +1,53 @@
+"""Solves seeded aircraft from no guess:  python robustness.py [plain | limited | baselines]
+
+plain: 200 aircraft, each of which must beat level flight.
+limited: 50 with a random height band and random speed and load limits.
+baselines: 10 on which each baseline must lie between FIPS-ED and level flight.
+"""
+
+import sys
+import time
+
+import fleet
+
+import pyomo_uav
+
+
+def plain(seed):
+    cycle = pyomo_uav.solve(fleet.aircraft(seed))
+    return cycle.verified and not cycle.is_level, cycle.saving
+
+
+def limited(seed):
+    cycle = pyomo_uav.solve(fleet.limited_aircraft(seed))
+    return cycle.verified, cycle.saving
+
+
+def baselines(seed):
+    steady, ours, *others = pyomo_uav.compare(fleet.aircraft(seed))["saving"]
+    return all(steady < saving < ours for saving in others), ours
+
+
+if __name__ == "__main__":
+    trial, count = {"plain": (plain, 200), "limited": (limited, 50), "baselines": (baselines, 10)}[
+        [*sys.argv, "plain"][1]
+    ]
+    passed, savings, seconds = 0, [], []
+    for seed in range(count):
+        start = time.perf_counter()
+        holds, saving = trial(seed)
+        passed, savings, seconds = (
+            passed + holds,
+            [*savings, saving],
+            [*seconds, time.perf_counter() - start],
+        )
+        print(
+            f"Seed {seed}: saving {saving:.2%} in {seconds[-1]:.1f} s{'' if holds else '  FAILED'}",
+            flush=True,
+        )
+    print(
+        f"{passed} of {count} passed. Savings run from {min(savings):.1%} to {max(savings):.1%}. "
+        f"The median time is {sorted(seconds)[count // 2]:.1f} s, and the longest "
+        f"{max(seconds):.1f} s."
+    )
+    sys.exit(passed < count)
