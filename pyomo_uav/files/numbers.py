@@ -60,7 +60,7 @@ class Numbers:
     def split(self, text: str) -> tuple[float, str]:
         """The number at the start of a cell, and whatever follows it."""
         match = _NUMBER.match(text.translate(_SIGNS))
-        if match is None:
+        if match is None or match["rest"].startswith("-"):
             if not text.strip():
                 raise NumberError("has no value. Give it a number")
             raise NumberError(f"is {text.strip()[:40]!r}, which is not a number. Give it one")

@@ -104,7 +104,8 @@ def _layout(table: Table) -> tuple[list[str], list[str], list[Line]]:
         raise table.refuse(
             None, "there are no rows of samples. Give a time and a value on each line."
         )
-    while start > 0 and is_data(lines[start - 1]) and len(lines[start - 1].cells) > 1:
+    # A damaged first row is still a row, and must not pass for a header.
+    while start > 0 and _is_a_damaged_row(lines[max(start - 2, 0) : start]):
         start -= 1
     rows = [line for line in lines[start:] if not line.is_comment]
     width = max(len(row.cells) for row in rows[:100])
@@ -146,6 +147,18 @@ def _layout(table: Table) -> tuple[list[str], list[str], list[Line]]:
             )
     table.raise_faults()
     return names, units, rows
+
+
+def _is_a_damaged_row(lines: list[Line]) -> bool:
+    """Whether the last of one or two lines has samples in it, and is no oscilloscope's unit row."""
+    last = lines[-1]
+    has_samples = len(last.cells) > 1 and not last.is_comment and any(map(is_number, last.cells))
+    if not has_samples or len(lines) == 1:
+        return has_samples and _is_sample(last.cells[0])
+    under_a_header = len(lines[0].cells) >= len(last.cells) and not any(
+        map(is_number, lines[0].cells)
+    )
+    return _is_sample(last.cells[0]) or (under_a_header and not _is_a_unit_row(*lines))
 
 
 def _is_a_unit_row(first: Line, second: Line) -> bool:

@@ -20,6 +20,8 @@ _LINES_SAMPLED, _MOST_FAULTS, _LONGEST_LINE, _LINES_PER_CELL = 400, 20, 100_000,
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 # A clock time, or a number with a short unit after it.
 _NUMERIC = re.compile(r"[-\d./]*[T ]?\d+:[\d:.+Z]+|[-+]?\d*[.,]?\d+ ?(°|[^\W\d]{1,3})")
+# These would pass for comments.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A\b|(?:VALUE|DIV/0|REF|NUM|NULL)!|NAME\?)")
 _TITLE = re.compile(r"(?P<name>.*?)\s*(?:\[(?P<square>.*)\]|\((?P<round>.*)\)|[,/](?P<bare>.*))\s*")
 
 
@@ -85,7 +87,7 @@ def read_table(path: str | Path, limit: SizeLimit, score: Callable[[list[Line]],
     )
     if text.count("\n") > limit.rows + _LINES_SAMPLED:
         raise InputError(f"{path}: it has more than the limit of {limit.rows:,} rows. Shorten it.")
-    raw = text.split("\n")
+    raw = _SPREADSHEET_ERROR.sub(r"\1", text).split("\n")
     if max(map(len, raw)) > _LONGEST_LINE:
         raise InputError(
             f"{path}: a line is over {_LONGEST_LINE:,} characters. Put each row on its own line."

@@ -72,6 +72,8 @@ def with_row(row):
         (ROWS[:1], "line 1: .*no rows"),
         (ROWS[1:], "no line names the columns"),
         (ROWS[:3], "at least 4"),
+        (with_row(["#VALUE!", "0.1", "0.03"]), "line 4: α is 'VALUE!"),
+        (with_row(["5.0-", "0.1", "0.03"]), "line 4: α is '5.0-"),
         (with_row(["-5", "-nan(ind)", "0.03"]), "line 4: C_L is '-nan"),
         (with_row(["-5", "0.1", "*******"]), r"line 4: C_D is '\*"),
         (with_row(["-5", "0.1", "0.03", "9"]), "line 4: there are 4 values for 3"),

@@ -72,6 +72,7 @@ def test_a_log_is_periodic_only_when_told(edges, tmp_path):
         ([*ROWS[:5], ["1.00", "oops"], *ROWS[6:]], [], "line 6: volts is 'oops'"),
         ([*ROWS[:5], ["0.50", "0.5"], *ROWS[6:]], [], "line 6: the time"),
         ([*ROWS[:5], ["1.00", "0", "5"], *ROWS[6:]], [], "line 6: there are 3 values for 2"),
+        ([ROWS[0], ["n/a", "0.5"], *ROWS[2:]], [], "line 2: the time"),
         (ROWS, ["--column", "amps"], "The columns are: volts"),
         (ROWS[:1], [], "no rows"),
     ],
