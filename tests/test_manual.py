@@ -1,0 +1,66 @@
+"""The examples in the README and the manual, run as they are written."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pyomo_uav
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# CI itself installs and makes, and `paper` has its own test.
+ELSEWHERE = ("make ", "pip ", "conda ", "pyomo-uav paper")
+
+
+def blocks(page):
+    return re.findall(r"```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def run_shell(script, cli):
+    for name, content in re.findall(r"cat > (\S+) <<'END'\n(.*?)END\n", script, re.DOTALL):
+        Path(name).write_text(content)
+    for line in re.sub(r"(?s)cat > .*?\nEND\n", "", script).splitlines():
+        if line.startswith(ELSEWHERE):
+            continue
+        program, *arguments = shlex.split(line, comments=True)
+        target = None
+        if ">" in arguments:
+            *arguments, _, target = arguments
+        if program == "printf":
+            output = arguments[0].replace("\\n", "\n")
+        else:
+            ran = cli(*arguments)
+            assert (program, ran.status) == ("pyomo-uav", 0), ran.err
+            output = ran.out
+        if target:
+            Path(target).write_text(output, "utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+def test_the_examples_run(page, cli, tmp_path):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    names = {"__name__": "example"}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        else:
+            run_shell(code, cli)
+
+
+def test_the_readme_shows_todays_output(cli):
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
+    assert cli("solve").out.startswith(shown)
+
+
+def test_links_lead_somewhere_and_every_public_name_is_listed():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)(?:#([^)]+))?\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), target
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text("utf-8"))
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    listed = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert all(f"`{name}" in listed and getattr(pyomo_uav, name) for name in pyomo_uav.__all__)
