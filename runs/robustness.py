@@ -28,19 +28,17 @@ def baselines(seed):
     return all(steady < saving < ours for saving in others), ours
 
 
+TRIALS = {"plain": (plain, 200), "limited": (limited, 50), "baselines": (baselines, 10)}
+
 if __name__ == "__main__":
-    trial, count = {"plain": (plain, 200), "limited": (limited, 50), "baselines": (baselines, 10)}[
-        [*sys.argv, "plain"][1]
-    ]
+    trial, count = TRIALS[sys.argv[1] if sys.argv[1:] else "plain"]
     passed, savings, seconds = 0, [], []
     for seed in range(count):
         start = time.perf_counter()
         holds, saving = trial(seed)
-        passed, savings, seconds = (
-            passed + holds,
-            [*savings, saving],
-            [*seconds, time.perf_counter() - start],
-        )
+        seconds.append(time.perf_counter() - start)
+        savings.append(saving)
+        passed += holds
         print(
             f"Seed {seed}: saving {saving:.2%} in {seconds[-1]:.1f} s{'' if holds else '  FAILED'}",
             flush=True,

@@ -39,7 +39,9 @@ def run_shell(script, cli):
             Path(target).write_text(output, "utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
+)
 def test_the_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     names = {"__name__": "example"}
@@ -57,10 +59,14 @@ def test_the_readme_shows_todays_output(cli):
 
 def test_links_lead_somewhere_and_every_public_name_is_listed():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]+)(?:#([^)]+))?\)", page.read_text("utf-8")
+        ):
             assert (page.parent / target).exists(), target
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text("utf-8"))
-                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
     listed = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert all(f"`{name}" in listed and getattr(pyomo_uav, name) for name in pyomo_uav.__all__)

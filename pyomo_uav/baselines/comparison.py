@@ -94,10 +94,8 @@ def compare_methods(
             trial = attempt()
         except (NotCovered, SolveError) as error:
             cause = error.cause if isinstance(error, NotSolved) else error
-            status, trial = (
-                f"{'not covered' if isinstance(error, NotCovered) else 'failed'}: {cause}",
-                None,
-            )
+            status = f"{'not covered' if isinstance(error, NotCovered) else 'failed'}: {cause}"
+            trial = None
         row["solve_time_s"] = seconds if method == "fips_ed" else time.perf_counter() - started
         if trial is not None:
             figures, status = _flown(

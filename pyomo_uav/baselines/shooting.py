@@ -37,11 +37,9 @@ class Shooting:
             "show_eval_warnings": False,
         }
         flow = casadi.integrator("flow", "cvodes", system, 0, 1, options)
-        start, span, given = (
-            casadi.MX.sym("y", state.numel()),
-            casadi.MX.sym("h"),
-            casadi.MX.sym("p"),
-        )
+        start = casadi.MX.sym("y", state.numel())
+        span = casadi.MX.sym("h")
+        given = casadi.MX.sym("p")
         end = flow(x0=start, p=casadi.vertcat(span, given))["xf"]
         both = casadi.vertcat(start, span)
         slopes = casadi.jtimes(end, both, casadi.DM.eye(state.numel() + 1))

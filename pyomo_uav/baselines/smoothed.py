@@ -142,11 +142,9 @@ class _System:
 
         scaled, sharpness = casadi.SX.sym("y", 7), casadi.SX.sym("s")
         states, costates = casadi.vertsplit(scaled[:6] * self._sizes + self._offset, 3)
-        point, alpha, throttle = (
-            casadi.SX.sym("state", 3),
-            casadi.SX.sym("alpha"),
-            casadi.SX.sym("throttle"),
-        )
+        point = casadi.SX.sym("state", 3)
+        alpha = casadi.SX.sym("alpha")
+        throttle = casadi.SX.sym("throttle")
         values = dict(zip(_STATES, casadi.vertsplit(point), strict=True)) | {
             "alpha": alpha,
             "throttle": throttle,
@@ -201,10 +199,8 @@ class _System:
     def unknowns(self, start: Candidate) -> Array:
         assert start.costates is not None
         equations, shares = start.problem.equations, (self._breaks[:-1] + self._shift) % 1
-        columns, names = (
-            start.columns_at(shares),
-            [*equations.states, *equations.structure.integrals, *equations.passive],
-        )
+        columns = start.columns_at(shares)
+        names = [*equations.states, *equations.structure.integrals, *equations.passive]
         costates = start.costates(shares)[:, [names.index(name) for name in _STATES]] * start.period
         states = np.column_stack([columns[name] for name in _STATES])
         states[:, 0] += self._offset[0] - states[0, 0]
@@ -231,10 +227,8 @@ class _System:
         """A table whose rows crowd where the thrust is steep."""
         from scipy.integrate import solve_ivp
 
-        period, units = (
-            unknowns[-1] * self._phugoid,
-            np.append(self._sizes, [1.0, 1.0, self._level]),
-        )
+        period = unknowns[-1] * self._phugoid
+        units = np.append(self._sizes, [1.0, 1.0, self._level])
 
         def slopes(_: float, y: Array) -> Array:
             return np.array(self._outputs(y[:7], sharpness).nonzeros()[:9]) / units
@@ -289,9 +283,7 @@ def _segments(start: Candidate, count: int) -> tuple[Array, float]:
     """Breaks that start at the peak of the thrust and crowd around it, and where that peak is."""
     shares = np.linspace(0, 1, 1025)
     thrust = start.columns_at(shares[:-1])["thrust"]
-    weights, peak = (
-        1 + 0.3 * (thrust - thrust.min()) / np.mean(thrust - thrust.min()),
-        int(thrust.argmax()),
-    )
+    weights = 1 + 0.3 * (thrust - thrust.min()) / np.mean(thrust - thrust.min())
+    peak = int(thrust.argmax())
     totals = np.append(0, np.cumsum(np.roll(weights, -peak)))
     return np.interp(np.linspace(0, totals[-1], count + 1), totals, shares), shares[peak]

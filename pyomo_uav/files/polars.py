@@ -75,25 +75,13 @@ def read_polar(path: str | Path) -> Polar:
         return [column[np.isfinite(column)] for column in found if np.isfinite(column).any()]
 
     values[:, 0] *= _angle_factor(table, header, units | {unit} - {""}, values)
-    if any(np.ptp(column) > 0 for column in optional(_CONDITIONS)) and len(
-        np.unique(values[:, 0])
-    ) < len(values):
+    has_repeats = len(np.unique(values[:, 0])) < len(values)
+    if has_repeats and any(np.ptp(column) > 0 for column in optional(_CONDITIONS)):
         raise table.refuse(
             None,
             "it holds several sweeps, at different sideslips, Mach or Reynolds numbers. Keep one.",
         )
-    for line, drag in zip(rows, values[:, 2], strict=True):
-        if drag < 0:
-            table.fault(
-                line.number, f"C_D is {drag:g}, and drag cannot be negative. Remove the row."
-            )
-    alpha, lift, drag = _merged(table, rows, values, notes).T
-    if len(alpha) < FEWEST_ROWS:
-        table.fault(
-            None,
-            f"a polar needs at least {FEWEST_ROWS} different angles, and this has {len(alpha)}.",
-        )
-    table.raise_faults()
+    alpha, lift, drag = _points(table, rows, values, notes)
 
     section = (
         bool(_OF_A_SECTION & set(keys)) or "calculated polar for" in above or _SECTION_MARK in above
@@ -117,6 +105,23 @@ def read_polar(path: str | Path) -> Polar:
         str(table.path),
         tuple(notes),
     )
+
+
+def _points(table: Table, rows: list[Line], values: Array, notes: list[str]) -> Array:
+    """α, C_L and C_D at each different angle."""
+    for line, drag in zip(rows, values[:, 2], strict=True):
+        if drag < 0:
+            table.fault(
+                line.number, f"C_D is {drag:g}, and drag cannot be negative. Remove the row."
+            )
+    points = _merged(table, rows, values, notes)
+    if len(points) < FEWEST_ROWS:
+        table.fault(
+            None,
+            f"a polar needs at least {FEWEST_ROWS} different angles, and this has {len(points)}.",
+        )
+    table.raise_faults()
+    return points.T
 
 
 def _layout(table: Table) -> tuple[Line, list[str], list[Line], list[str]]:

@@ -220,10 +220,8 @@ def _times(
     if width == 1:
         return np.arange(len(rows), dtype=float), None, "sample"
     position = named[0] if named else 0
-    name, unit = (
-        names[position],
-        units[position] or (matches[position]["unit"] if named else "") or "",
-    )
+    name = names[position]
+    unit = units[position] or (matches[position]["unit"] if named else "") or ""
     if _CLOCK.fullmatch(dict(enumerate(rows[0].cells)).get(position, "")):
         times, unit = _clock_times(table, rows, position), "s"
     else:

@@ -10,7 +10,7 @@ from pyomo_uav.flight.case import UNITS
 from pyomo_uav.flight.engines import Jet
 from pyomo_uav.flight.search import LONGER, Found
 from pyomo_uav.flight.wings import FittedWing
-from pyomo_uav.periodic.arc_program import SHORTEST_PULSE
+from pyomo_uav.periodic.cells import SHORTEST_PULSE
 from pyomo_uav.periodic.sensitivity import limit_slopes
 from pyomo_uav.periodic.structure import LOWER, UPPER
 

@@ -32,11 +32,9 @@ class Result:
     def __init__(self, found: Found) -> None:
         self._found = found
         self.case, self.level, self.solution = found.case, found.level, found.solution
-        self.is_level, self.check, self.solver = (
-            found.is_level,
-            found.solution.check,
-            found.solution.solver,
-        )
+        self.is_level = found.is_level
+        self.check = found.solution.check
+        self.solver = found.solution.solver
         self.period = found.solution.period
         self.consumption = found.level.consumption if found.is_level else found.solution.objective
         self.saving = 1 - self.consumption / found.level.consumption

@@ -39,10 +39,8 @@ def walk(attempts: Attempts, window: Window) -> Walk:
     seed = _seed(attempts, window)
     if seed is None:
         return Walk(None, [], ())
-    longer, shorter = (
-        _onward(attempts, seed, window, _STEP),
-        _onward(attempts, seed, window, 1 / _STEP),
-    )
+    longer = _onward(attempts, seed, window, _STEP)
+    shorter = _onward(attempts, seed, window, 1 / _STEP)
     curve = [*reversed(shorter.curve), seed, *longer.curve]
 
     saving = max(_saving(attempts, found) for found in curve)
@@ -160,10 +158,8 @@ def _valleys(
     laps = window.shortest / periods[values.argmin()]
     for repeats in sorted({1, max(1, math.floor(laps)), math.ceil(laps)}):
         part = Window(window.shortest / repeats, window.longest / repeats)
-        low, high = (
-            max(part.shortest, periods[0] / _STEP),
-            min(part.longest, periods[-1] * (1 + 1e-9)),
-        )
+        low = max(part.shortest, periods[0] / _STEP)
+        high = min(part.longest, periods[-1] * (1 + 1e-9))
         if low > high:
             continue
         at = np.unique(np.clip(periods, low, high).round(9))

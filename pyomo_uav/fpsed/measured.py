@@ -65,10 +65,8 @@ class _Signal:
 
     def width(self, index: Array) -> Array:
         """The span that a sample stands for. A gap on one side of it does not count."""
-        back, forth = (
-            self.time(index) - self.time(index - 1),
-            self.time(index + 1) - self.time(index),
-        )
+        back = self.time(index) - self.time(index - 1)
+        forth = self.time(index + 1) - self.time(index)
         return np.minimum((back + forth) / 2, 1.5 * np.minimum(back, forth))
 
     def take_lone_pulses(self, least: float) -> tuple[Array, Array]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import schedule
-from pyomo_uav.periodic.arc_program import POINTS, STRIDE, ArcProgram, ArcShape
+from pyomo_uav.periodic.arc_program import STRIDE, ArcProgram, ArcShape
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.cells import POINTS
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
 from pyomo_uav.periodic.ipopt_options import from_nearby
@@ -146,10 +147,8 @@ class _Arcs:
             if revised is None:
                 # A free arc may have grown into its neighbour. That stretch is given back.
                 tidy = schedule.settled(found, self._switched, pulses=False)
-                guess, mesh = (
-                    found,
-                    (tidy if _cyclic(tidy) == _cyclic(mesh) else found.mesh).split(cuts),
-                )
+                kept = tidy if _cyclic(tidy) == _cyclic(mesh) else found.mesh
+                guess, mesh = found, kept.split(cuts)
             else:
                 guess, mesh, distance = found, revised, max(distance, errors.wrong_loss)
             if self._work + len(mesh.widths) > _MOST_WORK or self._path_tolerance < _FINEST:

@@ -9,8 +9,8 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, LOW
-from pyomo_uav.periodic.arc_program import NODES
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.cells import NODES
 from pyomo_uav.periodic.check import excesses
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import lobatto
@@ -95,79 +95,88 @@ class Errors:
 
 def estimate(candidate: Candidate, switched: Array) -> Errors:
     """``switched`` marks the controls that the Hamiltonian does not pin between their bounds."""
-    problem, path, scales, mesh = (
-        candidate.problem,
-        candidate.path,
-        candidate.scales,
-        candidate.mesh,
-    )
-    equations, controls = problem.equations, problem.equations.control_slice
-    assert mesh is not None
+    problem, path = candidate.problem, candidate.path
     points = path.on_grid(_FINE)
     rates, integrands, residuals = problem.along(points, path.times(_FINE), candidate.scalars)
-    durations = problem.length * path.widths
-    excess = excesses(problem, scales, points, residuals)
+    excess = excesses(problem, candidate.scales, points, residuals)
     defect = _defect(candidate, points, np.concatenate([rates, integrands], axis=-1))
     worst = np.nan_to_num(excess.max(axis=(1, 2)), nan=1.0).clip(0)
-    corner, wrong = np.full(len(defect), np.nan), np.zeros(points[..., controls].shape, dtype=bool)
+    controls = points[..., problem.equations.control_slice]
     if candidate.costates is None or candidate.held is None:
-        return Errors(
-            defect, worst, np.zeros(len(defect)), np.ones(len(defect)), corner, wrong, 0.0
-        )
+        ones, never = np.ones(len(defect)), np.zeros(controls.shape, dtype=bool)
+        return Errors(defect, worst, 0 * ones, ones, np.nan * ones, never, 0.0)
 
-    _, slope, curvature = (np.nan_to_num(part) for part in candidate.hamiltonian(_FINE))
-    near = excess > -_ACTIVE
-    states, equalities, rows = len(equations.states), len(equations.algebraics), len(equations.rows)
-    near[..., :equalities] = False
-    # Where a limit reads a control, the Hamiltonian lacks its multiplier and cannot judge that
-    # control.
-    moved_by = equations.row_reads[:, controls] | equations.row_reads[
-        :, states : controls.start
-    ].any(axis=1, keepdims=True)
-    unheld = ~(near[..., :rows].any(axis=1) @ moved_by)[:, None, :]
-    # Along any limit the multipliers ripple from node to node, and may not even be unique.
-    on_state_bound = (
-        near[..., rows:].reshape(*points.shape[:2], 2, -1)[..., :states].any(axis=(2, 3))
-    )
-    on_limit = (near[..., :rows].any(axis=2) | on_state_bound) @ _GRID.weights
-    riding = on_limit[:, None, None] > _RIDING
-    weights = durations[:, None, None] * _GRID.weights[:, None] / scales.objective
-    now, lower, upper = points[..., controls], problem.lower[controls], problem.upper[controls]
-
-    # A free control would rather be one Newton step away, within its bounds.
-    # If a switched control is free, it is that one that holds the path on the limit.
-    relieved = ((mesh.levels == FREE) & switched).any(axis=1)[:, None, None]
-    regular = unheld & (relieved | ~riding) & (mesh.levels == FREE)[:, None, :] & (curvature > 0)
-    regular &= ~switched | (
-        curvature * scales.columns[controls] > FLAT * np.abs(slope).max(axis=(0, 1))
-    )
-    target = now - slope / np.where(regular, curvature, np.inf)
-    step = np.clip(target, lower, upper) - now
-    loss = (-weights * step * (slope + curvature * step / 2)).sum(axis=(1, 2)).clip(0)
-    for bound in (lower, upper):
-        beyond = np.where(regular & np.isfinite(bound), target - bound, np.nan)
-        for cell, point, control in np.argwhere(beyond[:, :-1] * beyond[:, 1:] < 0):
-            near, far = beyond[cell, point : point + 2, control]
-            corner[cell] = np.interp(near / (near - far), [0, 1], _GRID.points[point : point + 2])
-    for cell in np.flatnonzero(candidate.held > loss):
+    principle = _MinimumPrinciple(candidate, excess)
+    loss, corner = principle.loss_of_free_controls(controls, switched)
+    held = candidate.held > loss
+    for cell in np.flatnonzero(held):
         corner[cell] = _peak(excess[cell])
-
-    levels = mesh.levels[:, None, :]
-    pull = np.where(levels == LOW, -slope, slope) * ((levels != FREE) & unheld & ~riding)
-    if equations.structure.on_off is not None:
-        pull[..., equations.controls.index(equations.structure.on_off)] = 0
-    wrong = pull > _SIGN_NOISE * np.abs(slope).max(axis=(0, 1))
-    wrong_loss = float((weights * pull * wrong * scales.columns[controls]).sum())
     return Errors(
         defect,
         worst,
         loss + candidate.held,
-        np.where(candidate.held > loss, 3, 6),
+        np.where(held, 3, 6),
         corner,
-        wrong,
-        wrong_loss,
-        bool(on_limit.any()),
+        *principle.wrong_levels(),
+        principle.touches_a_limit,
     )
+
+
+class _MinimumPrinciple:
+    """Judges the controls by the Hamiltonian, wherever no limit clouds it."""
+
+    def __init__(self, candidate: Candidate, excess: Array) -> None:
+        assert candidate.mesh is not None
+        self._problem, self._levels = candidate.problem, candidate.mesh.levels[:, None, :]
+        equations, scales = candidate.problem.equations, candidate.scales
+        controls, states, rows = equations.control_slice, len(equations.states), len(equations.rows)
+        _, self._slope, self._curvature = map(np.nan_to_num, candidate.hamiltonian(_FINE))
+        self._steepest, self._sizes = np.abs(self._slope).max(axis=(0, 1)), scales.columns[controls]
+        durations = candidate.problem.length * candidate.path.widths
+        self._weights = durations[:, None, None] * _GRID.weights[:, None] / scales.objective
+
+        near = excess > -_ACTIVE
+        near[..., : len(equations.algebraics)] = False
+        # Where a limit reads a control, H lacks its multiplier and cannot judge that control.
+        reads_algebraic = equations.row_reads[:, states : controls.start].any(axis=1, keepdims=True)
+        moved_by = equations.row_reads[:, controls] | reads_algebraic
+        self._unheld = ~(near[..., :rows].any(axis=1) @ moved_by)[:, None, :]
+        # Along any limit the multipliers ripple from node to node, and may not even be unique.
+        on_bound = near[..., rows:].reshape(*near.shape[:2], 2, -1)[..., :states].any(axis=(2, 3))
+        on_limit = (near[..., :rows].any(axis=2) | on_bound) @ _GRID.weights
+        self._riding = on_limit[:, None, None] > _RIDING
+        self.touches_a_limit = bool(on_limit.any())
+
+    def loss_of_free_controls(self, now: Array, switched: Array) -> tuple[Array, Array]:
+        """By cell: what one Newton step within the bounds gains, and where it meets a bound."""
+        problem, slope, curvature = self._problem, self._slope, self._curvature
+        controls, free = problem.equations.control_slice, self._levels == FREE
+        lower, upper = problem.lower[controls], problem.upper[controls]
+        # If a switched control is free, it is that one that holds the path on the limit.
+        relieved = (free & switched).any(axis=2, keepdims=True)
+        regular = self._unheld & (relieved | ~self._riding) & free & (curvature > 0)
+        regular &= ~switched | (curvature * self._sizes > FLAT * self._steepest)
+        target = now - slope / np.where(regular, curvature, np.inf)
+        step = np.clip(target, lower, upper) - now
+        loss = (-self._weights * step * (slope + curvature * step / 2)).sum(axis=(1, 2)).clip(0)
+        corner = np.full(len(loss), np.nan)
+        for bound in (lower, upper):
+            beyond = np.where(regular & np.isfinite(bound), target - bound, np.nan)
+            for cell, point, control in np.argwhere(beyond[:, :-1] * beyond[:, 1:] < 0):
+                here, there = beyond[cell, point : point + 2, control]
+                ends = _GRID.points[point : point + 2]
+                corner[cell] = np.interp(here / (here - there), [0, 1], ends)
+        return loss, corner
+
+    def wrong_levels(self) -> tuple[Array, float]:
+        """Where the switching function contradicts a level, and what mending that would gain."""
+        equations = self._problem.equations
+        judged = (self._levels != FREE) & self._unheld & ~self._riding
+        pull = np.where(self._levels == LOW, -self._slope, self._slope) * judged
+        if equations.structure.on_off is not None:
+            pull[..., equations.controls.index(equations.structure.on_off)] = 0
+        wrong = pull > _SIGN_NOISE * self._steepest
+        return wrong, float((self._weights * pull * wrong * self._sizes).sum())
 
 
 def _defect(candidate: Candidate, points: Array, slopes: Array) -> Array:

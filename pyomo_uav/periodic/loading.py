@@ -11,8 +11,8 @@ from pyomo.dae import Integral
 
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.copies import copy_at, times_at
 from pyomo_uav.periodic.families import Families, apply_quadrature
-from pyomo_uav.periodic.reader import copy_at, times_at
 
 _GAUSS_POINTS = 4
 # This test is for a misread rule, whose error is gross. The check has settled the fine ones.

@@ -7,23 +7,31 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from pyomo.common.log import LoggingIntercept
 from pyomo.common.numeric_types import value
-from pyomo.core import Objective, Suffix
+from pyomo.core import Objective
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import forcing
 from pyomo_uav.periodic import structure as parts
-from pyomo_uav.periodic.families import Families, add_times, integrands, time_set
+from pyomo_uav.periodic.copies import copy_at, times_at
+from pyomo_uav.periodic.families import Families, integrands, time_set
+from pyomo_uav.periodic.members import (
+    Condition,
+    bound_conditions,
+    bounds_of,
+    conditions_of,
+    finite_sides,
+    refuse_integers,
+    scale_of,
+    scaling_factors,
+)
 from pyomo_uav.periodic.rules import rules_of
-from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Reading, Row, Sheet, Structure
+from pyomo_uav.periodic.structure import EQUAL, Reading, Sheet, Structure
 from pyomo_uav.solvers.tape import deep_recursion, record
 from pyomo_uav.solvers.translation import refuse_discrete_components
 
 _USE_THE_TRANSFORMATION = "Apply 'dae.fourier' and a solver to this model yourself."
-# A row, its body and its bound.
-_Condition = tuple[Row, Any, Any]
 
 
 def read_model(model: Any, drift: Any = None) -> Reading:
@@ -41,28 +49,6 @@ def read_model(model: Any, drift: Any = None) -> Reading:
         others = sorted(set(time) - set(probes))
     with deep_recursion():
         return _Reader(model, families, probes, others).read(drifting)
-
-
-def times_at(time: Any, shares: Array) -> list[float]:
-    """Rounded to 14 digits, so that a rule's ``t == 12`` is met."""
-    exact = time.first() + (time.last() - time.first()) * shares
-    return [float(f"{point:.14g}") for point in exact.tolist()]
-
-
-def copy_at(model: Any, shares: Array) -> tuple[Any, Any]:
-    """A copy of the model, and its time set, with points added at these shares of the horizon."""
-    copy = model.clone()
-    time = time_set(copy, None)
-    try:
-        with LoggingIntercept(module="pyomo"):
-            add_times(copy, time, times_at(time, shares))
-    except (KeyError, ValueError, IndexError) as error:
-        raise InputError(
-            f"The model's rules fail at times inside the horizon: {str(error).splitlines()[0]} "
-            "A rule must take components from its own first argument, not from an outer "
-            "variable, and a Param over time needs a rule."
-        ) from error
-    return copy, time
 
 
 class _Reader:
@@ -86,7 +72,7 @@ class _Reader:
         self._bounds_as_rows: list[str] = []
         for name, family in families.variables.items():
             times = [None] if None in family else probes + others[1:-1]
-            found = {_bounds(family[time]) for time in times}
+            found = {bounds_of(family[time]) for time in times}
             lower, upper = self._bounds[name] = found.pop()
             if found or (lower == upper and None not in family):
                 self._bounds_as_rows.append(name)
@@ -103,16 +89,16 @@ class _Reader:
 
         self._note_sums_over_the_ends(once, drifting)
         used = {name for name, _ in along.leaves + once.leaves}
-        used |= {rate for rate in families.rate_of.values() if _sides(self._bounds[rate])}
+        used |= {rate for rate in families.rate_of.values() if finite_sides(self._bounds[rate])}
         for _ in range(2):  # A rate may itself be a state.
             used |= {state for state, rate in families.rate_of.items() if rate in used}
         variables = {name: family for name, family in families.variables.items() if name in used}
-        _refuse_integers(variables.values())
+        refuse_integers(variables.values())
         series = tuple(name for name, family in variables.items() if None not in family)
         on_off = None if rules.on_off is None else self._name(rules.on_off[self._first])
         structure = Structure(
             series=series,
-            bounded_sides=tuple(_sides(self._bounds[name]) for name in series),
+            bounded_sides=tuple(finite_sides(self._bounds[name]) for name in series),
             rate_of=tuple(pair for pair in families.rate_of.items() if pair[1] in used),
             drift=tuple(drifting),
             scalars=tuple(name for name, family in variables.items() if None in family),
@@ -124,15 +110,17 @@ class _Reader:
         )
         if not structure.rate_of:
             raise InputError("No equation uses a DerivativeVar, so the model has no dynamics.")
-        factors = _scaling_factors(self._model)
-        scales = {name: _scale(factors, next(iter(variables[name].values()))) for name in variables}
+        factors = scaling_factors(self._model)
+        scales = {
+            name: scale_of(factors, next(iter(variables[name].values()))) for name in variables
+        }
         return Reading(
             structure=structure,
             constants=np.array(self._constants, dtype=float),
             bounds={name: self._bounds[name] for name in variables},
             initial={name: self._initial(family) for name, family in variables.items()},
             scales={name: scale for name, scale in scales.items() if scale},
-            objective_scale=_scale(factors, objectives[0]),
+            objective_scale=scale_of(factors, objectives[0]),
             sense=int(objectives[0].sense),
             time_name=families.time.name,
             is_promised_autonomous=rules.autonomous,
@@ -171,9 +159,8 @@ class _Reader:
             if other == sheet:
                 times.append(time)
                 table.append(numbers)
-            elif not at_an_end and (other.rows, set(other.leaves)) != (
-                sheet.rows,
-                set(sheet.leaves),
+            elif not at_an_end and (
+                other.rows != sheet.rows or set(other.leaves) != set(sheet.leaves)
             ):
                 odd.append((time, other))
         if odd:
@@ -207,37 +194,37 @@ class _Reader:
 
     def _sheet_at(self, time: float) -> tuple[Sheet, list[float]]:
         families = self._families
-        conditions: list[_Condition] = []
+        conditions: list[Condition] = []
         for name, family in families.constraints.items():
             if time in family:
-                conditions += _conditions(name, *family[time].to_bounded_expression())
+                conditions += conditions_of(name, *family[time].to_bounded_expression())
         for name in self._bounds_as_rows:
-            conditions += _bound_conditions(name, families.variables[name][time])
+            conditions += bound_conditions(name, families.variables[name][time])
         more = [term for integral in families.integrals for _, term in integrands(integral, time)]
         return self._sheet(conditions, more, time)
 
-    def _once(self) -> Iterator[_Condition]:
+    def _once(self) -> Iterator[Condition]:
         """Timeless constraints, and whatever is special at the two ends of the horizon."""
         families, probe = self._families, self._probes[0]
         for name, family in families.constraints.items():
             if None in family:
-                yield from _conditions(name, *family[None].to_bounded_expression())
+                yield from conditions_of(name, *family[None].to_bounded_expression())
             for time in (self._first, self._last):
                 member = family.get(time)
                 if member is None or (probe in family and self._rules.autonomous):
                     continue
                 if probe not in family or not families.same_equation(member, family[probe]):
-                    yield from _conditions(member.name, *member.to_bounded_expression())
+                    yield from conditions_of(member.name, *member.to_bounded_expression())
         for name, family in families.variables.items():
             special = [
                 family[time]
                 for time in (self._first, self._last)
                 if time in family
                 and name not in self._bounds_as_rows
-                and _bounds(family[time]) != self._bounds[name]
+                and bounds_of(family[time]) != self._bounds[name]
             ]
             for member in special:
-                yield from _bound_conditions(member.name, member)
+                yield from bound_conditions(member.name, member)
             if len(special) == 2 and not (name in families.rate_of and special[0].fixed):
                 self._notes.append(
                     f"'{name}' is fixed or bounded at the two ends of the horizon only, since "
@@ -245,7 +232,7 @@ class _Reader:
                 )
 
     def _sheet(
-        self, conditions: Iterable[_Condition], more: list[Any], time: float | None
+        self, conditions: Iterable[Condition], more: list[Any], time: float | None
     ) -> tuple[Sheet, list[float]]:
         conditions = list(conditions)
         expressions = [part for _, body, bound in conditions for part in (body, bound)]
@@ -288,56 +275,3 @@ class _Reader:
 
     def _shares(self, times: list[float]) -> Array:
         return (np.array(times, dtype=float) - self._first) / (self._last - self._first)
-
-
-def _conditions(name: str, lower: Any, body: Any, upper: Any) -> list[_Condition]:
-    if lower is not None and upper is not None and value(lower) == value(upper):
-        return [(Row(name, EQUAL), body, lower)]
-    sides = ((LOWER, lower), (UPPER, upper))
-    return [
-        (Row(name, side), body, bound)
-        for side, bound in sides
-        if bound is not None and not math.isinf(value(bound))
-    ]
-
-
-def _bound_conditions(name: str, variable: Any) -> list[_Condition]:
-    lower, upper = _bounds(variable)
-    return _conditions(name, lower, variable, upper)
-
-
-def _bounds(variable: Any) -> tuple[float, float]:
-    if variable.fixed:
-        if variable.value is None:
-            raise InputError(f"'{variable.name}' is fixed and has no value. Give it one.")
-        return variable.value, variable.value
-    lower, upper = variable.bounds
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-
-def _sides(bounds: tuple[float, float]) -> tuple[str, ...]:
-    return tuple(side for side, at in zip((LOWER, UPPER), bounds, strict=True) if math.isfinite(at))
-
-
-def _refuse_integers(families: Iterable[dict[Any, Any]]) -> None:
-    for family in families:
-        for member in family.values():
-            if not member.fixed and not member.is_continuous():
-                raise InputError(
-                    f"'{member.name}' is an integer variable. Give it continuous bounds: a control "
-                    "that enters linearly is found to switch between them if that is best."
-                )
-
-
-def _scaling_factors(model: Any) -> dict[int, float]:
-    return {
-        id(key): factor
-        for suffix in model.component_objects(Suffix, active=True)
-        if suffix.local_name == "scaling_factor"
-        for key, factor in suffix.items()
-    }
-
-
-def _scale(factors: dict[int, float], member: Any) -> float | None:
-    factor = factors.get(id(member)) or factors.get(id(member.parent_component()))
-    return 1 / abs(factor) if factor else None

@@ -67,17 +67,11 @@ def first_mesh(candidate: Candidate, switched: Array, cautious: bool = False) ->
         if not switched[control]:
             switches.append([Switch(0.0, FREE)])
             continue
-        # A missing bound is put far enough away that no sample is taken to be at it.
-        values, reach = (
-            samples[:, column],
-            10 * (np.ptp(samples[:, column]) + candidate.scales.columns[column]),
-        )
-        lower, upper = problem.lower[column], problem.upper[column]
+        values, lower, upper = samples[:, column], problem.lower[column], problem.upper[column]
         one_sided = not np.isfinite(upper - lower)
-        lower, upper = (
-            max(lower, values.min() - reach) if one_sided else lower,
-            min(upper, values.max() + reach) if one_sided else upper,
-        )
+        if one_sided:  # The missing bound is put so far away that no sample is taken to be at it.
+            reach = 10 * (np.ptp(values) + candidate.scales.columns[column])
+            lower, upper = max(lower, values.min() - reach), min(upper, values.max() + reach)
         heights = (values - lower) / max(upper - lower, 1e-300)
         on_off = equations.controls[control] == equations.structure.on_off
         if on_off:
@@ -115,16 +109,12 @@ def settled(candidate: Candidate, switched: Array, pulses: bool) -> Mesh:
 
     With ``pulses``, a free arc that only ends on a bound gets a pulse there too.
     """
-    problem, mesh, controls = (
-        candidate.problem,
-        candidate.mesh,
-        candidate.problem.equations.control_slice,
-    )
+    problem = candidate.problem
+    mesh = candidate.mesh
+    controls = candidate.problem.equations.control_slice
     assert mesh is not None
-    near, values = (
-        _SATURATED * candidate.scales.columns[controls],
-        candidate.path.values[..., controls],
-    )
+    near = _SATURATED * candidate.scales.columns[controls]
+    values = candidate.path.values[..., controls]
     levels = np.repeat(mesh.levels[:, None], 3, axis=1)
     before, after = np.roll(mesh.levels, 1, axis=0), np.roll(mesh.levels, -1, axis=0)
     for level, bound in ((LOW, problem.lower), (HIGH, problem.upper)):
@@ -143,11 +133,9 @@ def settled(candidate: Candidate, switched: Array, pulses: bool) -> Mesh:
 
 def without_brief_free_arcs(candidate: Candidate, switched: Array) -> Mesh:
     """A brief free stretch between two levels is most often a jump that is smeared out."""
-    problem, mesh, controls = (
-        candidate.problem,
-        candidate.mesh,
-        candidate.problem.equations.control_slice,
-    )
+    problem = candidate.problem
+    mesh = candidate.mesh
+    controls = candidate.problem.equations.control_slice
     assert mesh is not None
     levels = mesh.levels.copy()
     bounded = np.isfinite(problem.upper - problem.lower)[controls]

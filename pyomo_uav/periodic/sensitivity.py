@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_uav.fpsed.arcs import HIGH, LOW
-from pyomo_uav.periodic.arc_program import NODES, SHORTEST_PULSE
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.cells import NODES, SHORTEST_PULSE
 from pyomo_uav.periodic.polynomials import lobatto
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 

@@ -3,41 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.periodic import schedule, starts
-from pyomo_uav.periodic.arc_stage import solve_on_arcs
+from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.check import excesses
 from pyomo_uav.periodic.diagnosis import NotSolved
-from pyomo_uav.periodic.fourier_stage import Refinement, refine, solve_on_nodes
+from pyomo_uav.periodic.fourier_stage import Refinement, solve_on_nodes
+from pyomo_uav.periodic.ladder import Ladder
 from pyomo_uav.periodic.loading import confirm_against_the_model
 from pyomo_uav.periodic.problem import Problem
-from pyomo_uav.periodic.proof import Proved, prove
+from pyomo_uav.periodic.proof import prove
 from pyomo_uav.periodic.solution import PeriodicSolution
-from pyomo_uav.periodic.steady import frequency_test, solve_steady
+from pyomo_uav.periodic.steady import solve_steady
 from pyomo_uav.solvers.choice import Solver, choose_solver
-
-_log = logging.getLogger(__name__)
 
 TOLERANCE = 1e-7
 # IPOPT's own accuracy sets the tighter end.
 _TIGHTEST, _LOOSEST = 1e-10, 1e-2
-# Past this many nodes, arcs are the faster way to more accuracy.
-_MOST_SPECTRAL_NODES = 256
-# A limit this near, as a share of its scale, puts a corner in the solution.
-_ACTIVE = 1e-4
 # The share by which the flown objective may differ from the claim, whatever its terms' size.
 _CANCELLED = 0.02
-# Each failed attempt on arcs is costly, so the ladder ends after this many.
-_MOST_EXACT_ATTEMPTS = 6
 _ADVICE = (
     "Check that these constraints can hold together, then give the variables initial values "
     "that look like the cycle you expect, or pass an easier problem's solution as guess=."
@@ -68,16 +54,16 @@ def solve_periodic(
     require_tolerance(tolerance)
     # A search that solves one model many times has read it already.
     problem = model if isinstance(model, Problem) else Problem(model, drift)
-    method = _Method(choose_solver(solver), tolerance, refinement or Refinement())
+    ladder = Ladder(choose_solver(solver), tolerance, refinement or Refinement())
     try:
         if guess is None:
-            solution = method.without_a_guess(problem)
+            solution = ladder.without_a_guess(problem)
         elif isinstance(guess, PeriodicSolution):
-            solution = method.from_a_guess(starts.from_candidate(problem, guess.candidate))
+            solution = ladder.from_a_guess(starts.from_candidate(problem, guess.candidate))
         elif isinstance(guess, Candidate):
-            solution = method.from_a_guess(starts.from_candidate(problem, guess), surveyed=guess)
+            solution = ladder.from_a_guess(starts.from_candidate(problem, guess), surveyed=guess)
         elif isinstance(guess, Mapping):
-            solution = method.from_a_guess(starts.from_values(problem, guess))
+            solution = ladder.from_a_guess(starts.from_values(problem, guess))
         else:
             raise InputError("guess must be an earlier solution, or a dict by variable name.")
     except NotSolved as failure:
@@ -124,144 +110,3 @@ def require_tolerance(tolerance: float) -> None:
         raise InputError(
             f"The tolerance is {tolerance:g}. Give one from {_TIGHTEST:g} to {_LOOSEST:g}."
         )
-
-
-@dataclass
-class _Method:
-    solver: Solver
-    tolerance: float
-    refinement: Refinement
-    failures: list[NotSolved] = field(default_factory=list)
-    exact_attempts: int = 0
-
-    def from_a_guess(self, guess: Candidate, surveyed: Candidate | None = None) -> PeriodicSolution:
-        if guess.mesh is not None:
-            switched = schedule.switched_controls(guess)
-            proved = solve_on_arcs(guess, guess.mesh, switched, self.solver, self.tolerance)
-            return PeriodicSolution(proved, [], self.solver)
-        if guess.problem.equations.structure.on_off is not None:
-            # Relaxed, such a control would rather flutter at an average level than show its pulse.
-            switched = schedule.switched_controls(guess)
-            mesh = schedule.first_mesh(guess, switched)
-            return PeriodicSolution(
-                solve_on_arcs(guess, mesh, switched, self.solver, self.tolerance), [], self.solver
-            )
-        if surveyed and surveyed.nodes == self.refinement.nodes and not self.refinement.increment:
-            with self._attempt():
-                meshes = [dataclasses.replace(surveyed, problem=guess.problem)]
-                return PeriodicSolution(self._made_exact(meshes), meshes, self.solver)
-        for proved, meshes in self._cycles([guess]):
-            return PeriodicSolution(proved, meshes, self.solver)
-        raise self.failures[0]
-
-    def without_a_guess(self, problem: Problem) -> PeriodicSolution:
-        """Climb the ladder of starts until a cycle beats the steady state."""
-        own = starts.from_values(problem, {})
-        if problem.equations.structure.on_off is not None:
-            return self.from_a_guess(own)
-        steady = solve_steady(own, self.solver)
-        test = None if steady is None else frequency_test(steady)
-        rest = None if steady is None else prove(steady, self.tolerance)
-        best: tuple[Proved, list[Candidate]] | None
-        best = (rest, []) if rest and rest.check.passed else None
-
-        rungs: list[Iterable[Candidate]] = [starts.shaken(steady or own)]
-        if test is not None and test.helps:
-            rungs.insert(0, [test.start()])
-        if not (own.is_steady and problem.equations.autonomous):
-            rungs.insert(0, [own])
-        for rung in rungs:
-            for proved, meshes in self._cycles(rung, to_beat=best and best[0].candidate):
-                if best is None or proved.candidate.beats(best[0].candidate, self.tolerance):
-                    best = proved, meshes
-                    break
-            if best is not None and not best[0].candidate.is_steady:
-                break
-        # A steady state that the frequency test can improve is no answer while cycles keep failing.
-        if best is None or (best[0] is rest and test is not None and test.helps and self.failures):
-            raise self.failures[0]
-        return PeriodicSolution(*best, self.solver, test)
-
-    def _cycles(
-        self, guesses: Iterable[Candidate], to_beat: Candidate | None = None
-    ) -> Iterator[tuple[Proved, list[Candidate]]]:
-        """Proved cycles from the guesses, the most promising first, and then from a finer mesh."""
-        histories = []
-        for guess in guesses:
-            with self._attempt():
-                histories.append(refine(guess, self.refinement, self.solver))
-        histories.sort(key=lambda meshes: meshes[-1].problem.sense * meshes[-1].objective)
-        for meshes in histories:
-            if to_beat is not None and not meshes[-1].beats(to_beat, self.tolerance):
-                return
-            for finer in (False, True):
-                self.exact_attempts += 1
-                if self.exact_attempts > _MOST_EXACT_ATTEMPTS and self.failures:
-                    return
-                with self._attempt():
-                    if finer:
-                        meshes.append(
-                            solve_on_nodes(
-                                meshes[-1],
-                                min(
-                                    2 * meshes[-1].nodes,
-                                    max(meshes[-1].nodes, _MOST_SPECTRAL_NODES),
-                                ),
-                                self.solver,
-                            )
-                        )
-                    yield self._made_exact(meshes), meshes
-                    break
-
-    def _made_exact(self, meshes: list[Candidate]) -> Proved:
-        if proved := self._spectrally(meshes):
-            return proved
-        found = meshes[-1]
-        switched = schedule.switched_controls(found)
-        bold, cautious = (
-            schedule.first_mesh(found, switched, careful) for careful in (False, True)
-        )
-        if bold.sequence != cautious.sequence:
-            with self._attempt():
-                return solve_on_arcs(found, bold, switched, self.solver, self.tolerance)
-        return solve_on_arcs(found, cautious, switched, self.solver, self.tolerance)
-
-    def _spectrally(self, meshes: list[Candidate]) -> Proved | None:
-        """Double the nodes for as long as the solution is smooth and its spectrum falls fast."""
-        earlier = np.inf
-        while meshes[-1].is_steady or not _touches_a_limit(meshes[-1]):
-            found, tail = meshes[-1], _tail(meshes[-1])
-            # The objective is stationary, so its error is of the order of the path's, squared.
-            if tail**2 < self.tolerance / 100:
-                proved = prove(found, self.tolerance, tail**2)
-                if proved.check.passed:
-                    return proved
-            if tail > earlier / 5 or 2 * found.nodes > _MOST_SPECTRAL_NODES:
-                break
-            earlier = tail
-            meshes.append(solve_on_nodes(found, 2 * found.nodes, self.solver))
-        return None
-
-    @contextmanager
-    def _attempt(self) -> Iterator[None]:
-        try:
-            yield
-        except NotSolved as failure:
-            _log.debug("an attempt failed: %s", failure.cause)
-            self.failures.append(failure)
-
-
-def _touches_a_limit(found: Candidate) -> bool:
-    problem, points = found.problem, found.path.values[:, 0]
-    residuals = problem.along(points, found.path.breaks[:-1], found.scalars)[2]
-    excess = excesses(problem, found.scales, points, residuals)
-    return bool((excess[:, len(problem.equations.algebraics) :] > -_ACTIVE).any())
-
-
-def _tail(found: Candidate) -> float:
-    """The largest amplitude in the top quarter of the spectrum, as a share of its scale."""
-    assert found.samples is not None
-    equations = found.problem.equations
-    closed = [name not in equations.structure.drift for name in equations.columns]
-    spectrum = np.fft.rfft((found.samples / found.scales.columns)[:, closed], axis=0)
-    return float(2 * np.abs(spectrum[-(found.nodes // 8) - 1 :]).max(initial=0) / found.nodes)

@@ -50,11 +50,9 @@ def solve(phases, segments):
     thrusts = [(0, a.THRUST_MAX)] if phases == 1 else [(a.THRUST_MAX,) * 2, (0, 0)]
     counts = [segments] if phases == 1 else [2, segments]
     for p, (span, thrust, count) in enumerate(zip(spans, thrusts, counts, strict=True)):
-        bounds, scale, guess = (
-            problem.bounds.phase[p],
-            problem.scale.phase[p],
-            problem.guess.phase[p],
-        )
+        bounds = problem.bounds.phase[p]
+        scale = problem.scale.phase[p]
+        guess = problem.guess.phase[p]
         bounds.state.lower[1:], bounds.state.upper[1] = (-np.pi / 2, 1), np.pi / 2
         bounds.control.lower[:] = -a.ALPHA_MAX, thrust[0]
         bounds.control.upper[:] = a.ALPHA_MAX, thrust[1]
