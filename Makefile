@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Compiling every installed module takes longer than importing the few that are used.
+INSTALL := $(BIN)/python -m pip install -q --no-compile
 
 .PHONY: run test lint bench clean
 
@@ -24,12 +26,12 @@ clean:
 
 $(VENV)/.installed: setup.cfg
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 $(VENV)/.installed-test: setup.cfg
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e ".[test,lint]"
+	$(INSTALL) -e ".[test,lint]"
 	touch $(VENV)/.installed $@
 
 # YAPSS pins its own casadi.

@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 from plotting import save
 
 import pyomo_uav
+from pyomo_uav.report import charts, cycle_panels
 
 BANDS = [10, 12, 15, 18, 20, 25, 30, 40, 50, 70, 100, 150, 200]
 
@@ -22,3 +23,6 @@ if __name__ == "__main__":
             f"{name}: level {cycle.level.consumption:.4g}, saving {cycle.saving:.1%}, "
             f"period {cycle.period:.1f} s, engine {cycle.burn_time:.1f} s"
         )
+        if name == "aerosonde":  # The README's picture.
+            path, _, speed, *_ = cycle_panels.six_panels(cycle)
+            save(charts.figure([path, speed]), "cycle")
