@@ -21,6 +21,7 @@ from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.flight.window import Window, period_window
 from pyomo_uav.periodic.families import add_times, apply_quadrature
+from pyomo_uav.periodic.ipopt_options import PUSHES
 from pyomo_uav.periodic.transformation import linear
 from pyomo_uav.solvers.run import run
 
@@ -30,11 +31,15 @@ _ROWS_PER_POINT = 12
 # The series' coefficients are dense columns, which MUMPS's ordering number 6 sets aside.
 _IPOPT = {
     "tol": 1e-9,
-    "mu_init": 1e-4,
     "max_iter": 500,
     "nlp_scaling_method": "user-scaling",
     "mumps_pivot_order": 6,
+    # The start lies on its bounds, and pushing it off them would lose the cycle.
+    **dict.fromkeys(PUSHES, 1e-6),
 }
+# Level flight is a stationary point, and which first barrier avoids it depends on the case.
+_BARRIERS = (1e-4, 1e-2)
+_LEAST_SAVING = 1e-6
 
 
 def flatness(cycle: Result, harmonics: int, settings: Settings) -> Trial:
@@ -43,10 +48,7 @@ def flatness(cycle: Result, harmonics: int, settings: Settings) -> Trial:
         raise NotCovered("there is no cycle to find")
     if any(limit.limit == "burn_min" for limit in cycle.binding):
         raise NotCovered("a smooth thrust has no burn for burn_min to act on")
-    model = flat_model(cycle, harmonics)
-    if failure := run(settings.solver, model, _IPOPT):
-        raise SolveError(f"IPOPT did not converge ({failure})", model)
-
+    model = _solved(cycle, harmonics, settings)
     times, period = list(model.t)[:-1], model.period.value
     shares = np.linspace(0, 1, _ROWS_PER_POINT * len(times) + 1)
     table = {"time_s": period * shares}
@@ -56,6 +58,18 @@ def flatness(cycle: Result, harmonics: int, settings: Settings) -> Trial:
             samples, shares, 1.0
         )
     return Trial(value(model.fuel_rate), table)
+
+
+def _solved(cycle: Result, harmonics: int, settings: Settings) -> Any:
+    for barrier in _BARRIERS:
+        model = flat_model(cycle, harmonics)
+        if failure := run(settings.solver, model, {**_IPOPT, "mu_init": barrier}):
+            cause = f"IPOPT did not converge ({failure})"
+        elif value(model.fuel_rate) < (1 - _LEAST_SAVING) * cycle.level.consumption:
+            return model
+        else:
+            cause = "it found nothing better than level flight; more harmonics may"
+    raise SolveError(cause, model)
 
 
 def flat_model(cycle: Result, harmonics: int) -> Any:
