@@ -98,17 +98,12 @@ def test_libraries_are_loaded_only_when_needed(arguments, unwanted):
 
 
 def test_ctrl_c_during_a_solve_ends_with_one_line(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "pyomo_uav",
-        "solve",
-        "aerosonde",
-        "--period",
-        "3000",
-        "--out",
-        "run",
-    ]
+    # A test run that was started in the background has inherited an ignored SIGINT.
+    script = (
+        "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from pyomo_uav.cli import main; sys.exit(main())"
+    )
+    command = [sys.executable, "-c", script, "solve", "aerosonde", "--period=3000", "--out=run"]
     with subprocess.Popen(
         command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
