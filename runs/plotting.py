@@ -21,6 +21,7 @@ def draw(name, solution, panels):
         for column in shown:
             axes.plot(table[across], table[column], label=column)
         axes.set(xlabel=across, ylabel=", ".join(shown))
+        axes.locator_params(nbins=5)
         if across != "time":
             axes.set_aspect("equal", adjustable="datalim")
         if len(shown) > 1:

@@ -31,14 +31,14 @@ _ROWS_PER_POINT = 12
 # The series' coefficients are dense columns, which MUMPS's ordering number 6 sets aside.
 _IPOPT = {
     "tol": 1e-9,
+    "mu_init": 1e-4,
     "max_iter": 500,
     "nlp_scaling_method": "user-scaling",
     "mumps_pivot_order": 6,
-    # The start lies on its bounds, and pushing it off them would lose the cycle.
-    **dict.fromkeys(PUSHES, 1e-6),
 }
-# Level flight is a stationary point, and which first barrier avoids it depends on the case.
-_BARRIERS = (1e-4, 1e-2)
+# How far the start is pushed off its bounds. A wide push converges fast, but under a limit it can
+# lose the cycle and end in level flight.
+_PUSHES_TRIED = (1e-2, 1e-6)
 _LEAST_SAVING = 1e-6
 
 
@@ -61,9 +61,9 @@ def flatness(cycle: Result, harmonics: int, settings: Settings) -> Trial:
 
 
 def _solved(cycle: Result, harmonics: int, settings: Settings) -> Any:
-    for barrier in _BARRIERS:
+    for push in _PUSHES_TRIED:
         model = flat_model(cycle, harmonics)
-        if failure := run(settings.solver, model, {**_IPOPT, "mu_init": barrier}):
+        if failure := run(settings.solver, model, _IPOPT | dict.fromkeys(PUSHES, push)):
             cause = f"IPOPT did not converge ({failure})"
         elif value(model.fuel_rate) < (1 - _LEAST_SAVING) * cycle.level.consumption:
             return model

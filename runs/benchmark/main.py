@@ -13,6 +13,7 @@ from statistics import median
 
 from aerosonde import BEST_FUEL_RATE
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 HERE, OUT = Path(__file__).parent, Path(__file__).parents[1] / "out"
 ENVIRONMENT = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -126,6 +127,11 @@ def table(found):
     )
 
 
+def plain_seconds(axis):
+    axis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:g}")
+
+
 def draw(found):
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     accuracy, *growth = figure.subplots(2, 2).flat
@@ -140,6 +146,7 @@ def draw(found):
         )
     accuracy.set(xlabel="Time per solve (s)", ylabel="Relative error in the fuel rate")
     accuracy.legend(frameon=False)
+    plain_seconds(accuracy.xaxis)
     sweeps = {size: found["sweeps"][size] for size in ("400", "4000")}
     series = {
         "Fourier nodes": found["nodes"],
@@ -152,6 +159,7 @@ def draw(found):
         memory.plot(sizes, [r["megabytes"] for r in results.values()], "s--", color="#D55E00")
         axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
         axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        plain_seconds(axes.yaxis)
         axes.set_xlabel(label)
         axes.set_ylabel("Time (s), solid", color="#0072B2")
         memory.set_ylabel("Peak memory (MB), dashed", color="#D55E00")

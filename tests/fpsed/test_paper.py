@@ -36,7 +36,8 @@ def test_levels_are_medians_unless_they_are_known():
 
 def test_without_the_snap_the_last_edge_stays_before_the_end():
     edges = detect_edges(W, 2 * np.pi, method=PaperMethod(points=200, snap=0))
-    assert edges.times[-1] == pytest.approx(2 * np.pi * 198.5 / 199)
+    # The interpolant crosses half a cell before the end, and point 198 is in the ε-zone there.
+    assert edges.times[-1] == pytest.approx(2 * np.pi * 198 / 199)
 
 
 def test_the_line_search_finds_a_minimum_to_rounding():

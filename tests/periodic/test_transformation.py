@@ -92,6 +92,8 @@ def test_one_model_gives_one_optimum_by_three_methods():
     solved(fourier(ours, wrt=ours.t, nodes=64, drift=[ours.distance, ours.total]))
     pyo.TransformationFactory("dae.collocation").apply_to(theirs, nfe=60, ncp=3)
     theirs.closes = pyo.Constraint(expr=theirs.x[0] == theirs.x[1])
+    # Radau has no point at the start, so nothing else would determine the control there.
+    theirs.control_closes = pyo.Constraint(expr=theirs.u[0] == theirs.u[1])
     solved(theirs)
     assert pyo.value(ours.objective) == pytest.approx(pyo.value(theirs.objective), rel=1e-5)
     assert pyo.value(ours.objective) == pytest.approx(exact.objective, rel=1e-5)
