@@ -10,7 +10,7 @@ run: $(VENV)/.installed
 	$(BIN)/pyomo-uav solve data/aerosonde.csv --out runs/out/aerosonde
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
