@@ -21,7 +21,6 @@ from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.flight.window import Window, period_window
 from pyomo_uav.periodic.families import add_times, apply_quadrature
-from pyomo_uav.periodic.ipopt_options import PUSHES
 from pyomo_uav.periodic.transformation import linear
 from pyomo_uav.solvers.run import run
 
@@ -36,9 +35,9 @@ _IPOPT = {
     "nlp_scaling_method": "user-scaling",
     "mumps_pivot_order": 6,
 }
-# How far the start is pushed off its bounds. A wide push converges fast, but under a limit it can
-# lose the cycle and end in level flight.
-_PUSHES_TRIED = (1e-2, 1e-6)
+# Under a limit, the barrier can draw the cycle into level flight. A heavier cost holds it, but is
+# slower on other cases, so it comes second.
+_HEAVIER_COST = {**_IPOPT, "obj_scaling_factor": 100.0, "mu_init": 1e-3}
 _LEAST_SAVING = 1e-6
 
 
@@ -61,9 +60,9 @@ def flatness(cycle: Result, harmonics: int, settings: Settings) -> Trial:
 
 
 def _solved(cycle: Result, harmonics: int, settings: Settings) -> Any:
-    for push in _PUSHES_TRIED:
+    for options in (_IPOPT, _HEAVIER_COST):
         model = flat_model(cycle, harmonics)
-        if failure := run(settings.solver, model, _IPOPT | dict.fromkeys(PUSHES, push)):
+        if failure := run(settings.solver, model, options):
             cause = f"IPOPT did not converge ({failure})"
         elif value(model.fuel_rate) < (1 - _LEAST_SAVING) * cycle.level.consumption:
             return model

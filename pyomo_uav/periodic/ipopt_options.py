@@ -15,12 +15,12 @@ _ALWAYS = {
     "bound_relax_factor": 1e-10,
     "nlp_scaling_method": "none",
 }
-PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 
 # IPOPT's own first barrier would push a guess to the middle of its bounds: into the steady trap.
 FROM_A_GUESS = {**_ALWAYS, "mu_init": 1e-3}
 FROM_MULTIPLIERS = {**_ALWAYS, "warm_start_init_point": "yes", "mu_init": 1e-7, "max_iter": 20} | {
-    f"warm_start_{push}": 1e-7 for push in (*PUSHES, "mult_bound_push")
+    f"warm_start_{push}": 1e-7 for push in (*_PUSHES, "mult_bound_push")
 }
 
 
@@ -30,5 +30,5 @@ def from_nearby(distance: float = 1e-4) -> dict[str, Any]:
     A barrier much above that distance would slide the arcs away from where they were refined.
     """
     barrier = 10.0 ** round(math.log10(min(max(10 * distance, 1e-8), 1e-4)))
-    pushes = dict.fromkeys(PUSHES, max(barrier, 1e-5))
+    pushes = dict.fromkeys(_PUSHES, max(barrier, 1e-5))
     return {**_ALWAYS, "mu_init": barrier, "bound_mult_init_method": "mu-based", **pushes}

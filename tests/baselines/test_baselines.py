@@ -52,7 +52,8 @@ def test_the_paper_is_reproduced(cli, tmp_path, monkeypatch):
         return [row for row in published(table) if row.get("nodes") not in ("200", "250")]
 
     # The meshes between the coarsest and the finest would double this test's time.
-    monkeypatch.setattr("pyomo_uav.reproduction.published", but_two_meshes)
+    for module in ("reproduction", "cli.paper"):
+        monkeypatch.setattr(f"pyomo_uav.{module}.published", but_two_meshes)
     monkeypatch.setattr("pyomo_uav.reproduction.PAPER_REFINEMENT", pyomo_uav.Refinement(150))
     found = cli("paper", "--json", "--out", "run").json
     periods = {mesh["nodes"]: mesh["period_s"] for mesh in found["meshes"]}
