@@ -79,7 +79,7 @@ def comparison_headline(comparison: Comparison) -> str:
         for row in comparison.rows[1:]
         if row["saving"] is not None
     ]
-    return f"{comparison.case.name}: the saving over level flight is, by {', by '.join(savings)}."
+    return f"{comparison.case.name}, fuel saved over level flight: {', '.join(savings)}."
 
 
 def comparison_page(comparison: Comparison, solver: str) -> str:
