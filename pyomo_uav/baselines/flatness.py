@@ -13,13 +13,12 @@ from pyomo.core import Constraint, Suffix, Var, cos, sin, value
 
 from pyomo_uav import fourier
 from pyomo_uav.arrays import Array
-from pyomo_uav.baselines.trial import NotCovered, Trial
+from pyomo_uav.baselines.trial import NotCovered, Trial, window_around
 from pyomo_uav.errors import SolveError
-from pyomo_uav.flight.attempts import Settings
+from pyomo_uav.flight.attempts import LEAST_SAVING, Settings
 from pyomo_uav.flight.model import aircraft_model
 from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.table import COLUMNS
-from pyomo_uav.flight.window import Window, period_window
 from pyomo_uav.periodic.families import add_times, apply_quadrature
 from pyomo_uav.periodic.transformation import linear
 from pyomo_uav.solvers.run import run
@@ -38,7 +37,6 @@ _IPOPT = {
 # Under a limit, the barrier can draw the cycle into level flight. A heavier cost holds it, but is
 # slower on other cases, so it comes second.
 _HEAVIER_COST = {**_IPOPT, "obj_scaling_factor": 100.0, "mu_init": 1e-3}
-_LEAST_SAVING = 1e-6
 
 
 def flatness(cycle: Result, harmonics: int, settings: Settings) -> Trial:
@@ -64,7 +62,7 @@ def _solved(cycle: Result, harmonics: int, settings: Settings) -> Any:
         model = flat_model(cycle, harmonics)
         if failure := run(settings.solver, model, options):
             cause = f"IPOPT did not converge ({failure})"
-        elif value(model.fuel_rate) < (1 - _LEAST_SAVING) * cycle.level.consumption:
+        elif value(model.fuel_rate) < (1 - LEAST_SAVING) * cycle.level.consumption:
             return model
         else:
             cause = "it found nothing better than level flight; more harmonics may"
@@ -73,9 +71,7 @@ def _solved(cycle: Result, harmonics: int, settings: Settings) -> Any:
 
 def flat_model(cycle: Result, harmonics: int) -> Any:
     case, count = cycle.case.replace(burn_min=None), POINTS_PER_HARMONIC * harmonics
-    window = period_window(cycle.case, cycle.level)
-    if window.repeats(cycle.period) > 1:
-        window = Window(cycle.period, cycle.period)
+    window = window_around(cycle)
     m = aircraft_model(case, cycle.level, window)
     times = fourier.nodes(count, 1.0).tolist()
     add_times(m, m.t, times)

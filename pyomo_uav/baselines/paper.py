@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class LastNodeMesh:
     def nodes(self) -> int:
         return len(self.samples["time_s"])
 
-    @property
+    @cached_property
     def filled(self) -> Edges:
         """FPSED on the thrust with the gaps between the teeth of its comb filled in."""
         thrust, most = self.samples["thrust_N"], self.case.thrust_max or math.nan

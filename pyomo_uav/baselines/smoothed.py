@@ -17,14 +17,14 @@ from pyomo.dae import Integral
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.shooting import Shooting
-from pyomo_uav.baselines.trial import NotCovered, Trial
+from pyomo_uav.baselines.trial import NotCovered, Trial, window_around
 from pyomo_uav.errors import SolveError
 from pyomo_uav.flight.attempts import Settings
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.model import aircraft_model
 from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.table import COLUMNS
-from pyomo_uav.flight.window import Window, period_window
+from pyomo_uav.flight.window import Window
 from pyomo_uav.flight.wings import ParabolicWing
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.problem import Problem
@@ -62,9 +62,7 @@ def smoothed_thrust(cycle: Result, sharpness: float, settings: Settings) -> Tria
     case = cycle.case.replace(
         burn_min=None, altitude_band=None, load_factor_min=None, load_factor_max=None
     )
-    window = period_window(cycle.case, cycle.level)
-    if window.repeats(cycle.period) > 1:
-        window = Window(cycle.period, cycle.period)
+    window = window_around(cycle)
     current = min(sharpness, _START / (case.tsfc or math.nan))
     start = _direct(case, cycle, window, current, settings)
     system = _System(case, cycle, start)

@@ -1,10 +1,12 @@
-"""What a baseline hands to the comparison."""
+"""What the baselines share: the periods that they search, and what they hand to the comparison."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.flight.result import Result
+from pyomo_uav.flight.window import Window, period_window
 
 
 class Trial(NamedTuple):
@@ -16,3 +18,9 @@ class Trial(NamedTuple):
 
 class NotCovered(Exception):
     """The method cannot pose this case. The message says which part of it."""
+
+
+def window_around(cycle: Result) -> Window:
+    """The case's window, or the cycle's own period if it fills that window only by repeating."""
+    window = period_window(cycle.case, cycle.level)
+    return Window(cycle.period, cycle.period) if window.repeats(cycle.period) > 1 else window

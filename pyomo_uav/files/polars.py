@@ -140,9 +140,7 @@ def _layout(table: Table) -> tuple[Line, list[str], list[Line], list[str]]:
         raise table.refuse(
             None, "no line names the columns alpha, CL and CD. Add that header above the numbers."
         )
-    cells = list(header.cells)
-    if table.separator == SPACES:  # A unit in brackets belongs to the word before it.
-        cells = re.findall(r"\S+(?: [\[(]\S*[\])])?", " ".join(cells))
+    cells = table.titles(header)
     rows = [
         line
         for line in table.lines

@@ -122,9 +122,7 @@ def _layout(table: Table) -> tuple[list[str], list[str], list[Line]]:
     # Of two header rows, the second holds units if its first cell is one, or says that it is none.
     has_units = len(headers) == 2 and _is_a_unit_row(*headers)
     header = headers[0] if has_units else headers[-1]
-    titles = header.cells
-    if table.separator == SPACES:
-        titles = re.findall(r"\S+(?: [\[(]\S*[\])])?", " ".join(titles))
+    titles = table.titles(header)
     names, units = (list(part) for part in zip(*map(split_title, titles), strict=True))
     if has_units:
         units = [

@@ -54,6 +54,12 @@ class Table:
         step = 1 + len(lines) // _LINES_SAMPLED
         return Numbers(cell for line in lines[::step] for cell in line.cells)
 
+    def titles(self, header: Line) -> list[str]:
+        """Between spaces, a unit in brackets belongs to the word before it."""
+        if self.separator != SPACES:
+            return header.cells
+        return re.findall(r"\S+(?: [\[(]\S*[\])])?", " ".join(header.cells))
+
     def fault(self, line: int | None, text: str) -> None:
         self.faults.append((line or 0, text))
 

@@ -23,6 +23,8 @@ from pyomo_uav.periodic.symbolic import integrated, stack
 
 # The integrator's own error must be far below what it is asked to confirm.
 _MARGIN = 1e-4
+# A limit this near, as a share of its scale, is taken to be holding the solution back.
+ACTIVE = 1e-4
 # Limits are looked at this many times per cycle at least, and per cell at most.
 _LOOKS, _MOST_LOOKS_PER_CELL = 1000, 24
 

@@ -11,14 +11,12 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, LOW
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import NODES
-from pyomo_uav.periodic.check import excesses
+from pyomo_uav.periodic.check import ACTIVE, excesses
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import lobatto
 
 _FINE = 13
 _GRID = lobatto(_FINE)
-# A limit this near, as a share of its scale, is taken to be holding the control back.
-_ACTIVE = 1e-4
 # A path that is that near for this share of a cell rides the limit, and does not just touch it.
 _RIDING = 0.1
 # A wrong sign smaller than this share of the switching function's size is the duals' noise.
@@ -135,7 +133,7 @@ class _MinimumPrinciple:
         durations = candidate.problem.length * candidate.path.widths
         self._weights = durations[:, None, None] * _GRID.weights[:, None] / scales.objective
 
-        near = excess > -_ACTIVE
+        near = excess > -ACTIVE
         near[..., : len(equations.algebraics)] = False
         # Where a limit reads a control, H lacks its multiplier and cannot judge that control.
         reads_algebraic = equations.row_reads[:, states : controls.start].any(axis=1, keepdims=True)

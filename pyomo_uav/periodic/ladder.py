@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_uav.periodic import schedule, starts
 from pyomo_uav.periodic.arc_stage import solve_on_arcs
 from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.check import excesses
+from pyomo_uav.periodic.check import ACTIVE, excesses
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.fourier_stage import Refinement, refine, solve_on_nodes
 from pyomo_uav.periodic.problem import Problem
@@ -26,8 +26,6 @@ _log = logging.getLogger(__name__)
 
 # Past this many nodes, arcs are the faster way to more accuracy.
 _MOST_SPECTRAL_NODES = 256
-# A limit this near, as a share of its scale, puts a corner in the solution.
-_ACTIVE = 1e-4
 # Each failed attempt on arcs is costly, so the ladder ends after this many.
 _MOST_EXACT_ATTEMPTS = 6
 
@@ -151,7 +149,7 @@ def _touches_a_limit(found: Candidate) -> bool:
     problem, points = found.problem, found.path.values[:, 0]
     residuals = problem.along(points, found.path.breaks[:-1], found.scalars)[2]
     excess = excesses(problem, found.scales, points, residuals)
-    return bool((excess[:, len(problem.equations.algebraics) :] > -_ACTIVE).any())
+    return bool((excess[:, len(problem.equations.algebraics) :] > -ACTIVE).any())
 
 
 def _tail(found: Candidate) -> float:
