@@ -108,6 +108,8 @@ class Ledger:
         self._row_of: dict[int, int] = {}
         self._components: list[Any] = []
         self._expressions: list[Any] = []
+        # Pyomo builds the body of `a == b` anew each time. It is kept, or its id would be reused.
+        self._bodies: list[Any] = []
         self._bounds: list[tuple[Any, Any]] = []
         self._offsets: list[float] = []
         self._linear = Sparse.growing()
@@ -197,7 +199,13 @@ class Ledger:
         row = self._row_of[id(component)] = len(self._components)
         self._components.append(component)
         self._expressions.append(component.expr)
+        self._bodies.append(body)
         self._bounds.append((lower, upper))
+        for bound in (lower, upper):
+            if bound is not None and bound.__class__ not in native_numeric_types:
+                # A bound holds only for as long as the variables in it stay fixed.
+                constants = record([bound], self._named).constants
+                self._fixed += [item for item in constants if KINDS[item.__class__] == "variable"]
         self._offsets.append(0.0)
         self._add(row, body, 1.0)
         return row
