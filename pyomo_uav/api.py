@@ -14,6 +14,7 @@ from pyomo_uav.flight.search import search
 from pyomo_uav.periodic.fourier_stage import Refinement
 from pyomo_uav.periodic.solve import TOLERANCE
 from pyomo_uav.solvers.choice import choose_solver
+from pyomo_uav.turns import in_turn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +47,7 @@ def solve(
     )
 
 
+@in_turn
 def compare(
     case: Case,
     *,

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -33,10 +34,13 @@ def pounce():
 
 @pytest.fixture
 def idaes_ipopt(pounce, tmp_path, monkeypatch):
-    """That executable, where `idaes get-extensions` would have put IPOPT."""
+    """The same behind IPOPT 3.13.2's command line, where `idaes get-extensions` would put it."""
     path = tmp_path / "idaes" / "bin" / "ipopt"
     path.parent.mkdir(parents=True)
-    path.symlink_to(pounce)
+    script = (ROOT / "tests" / "solvers" / "ipopt_3_13").read_text().partition("\n")[2]
+    path.write_text(f"#!{sys.executable} -S\n{script}")
+    path.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{pounce.parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("IDAES_DATA", str(path.parents[1]))
     return path
 

@@ -24,8 +24,7 @@ from pyomo_uav.flight.replay import Replay
 from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
 from pyomo_uav.periodic.transformation import FourierCollocation
-from pyomo_uav.solvers.choice import Solver
-from pyomo_uav.solvers.run import run
+from pyomo_uav.solvers.run import Solver, run
 
 # A node with more than this share of full thrust is a tooth of the comb.
 _TOOTH = 0.01

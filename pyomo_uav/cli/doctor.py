@@ -17,7 +17,7 @@ _HOW = (
 def command(as_json: bool) -> int:
     """Show which IPOPT builds are found, and whether each really solves."""
     from pyomo_uav.report.page import versions
-    from pyomo_uav.solvers import choice
+    from pyomo_uav.solvers import choice, run
 
     programs = dict(choice.executables())
     builds: list[dict[str, Any]] = []
@@ -29,7 +29,8 @@ def command(as_json: bool) -> int:
         status = "solves a test problem"
         try:
             if origin == choice.EMBEDDED:
-                choice.prove(choice.choose_solver(origin).engine)
+                if failure := run.trial_failure(choice.choose_solver(origin)):
+                    raise RuntimeError(failure)
             elif origin in programs:
                 choice.open_executable(origin, programs[origin])
             else:

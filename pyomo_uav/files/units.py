@@ -7,6 +7,8 @@ import re
 from functools import cache
 from typing import Any
 
+from pyomo_uav.turns import in_turn
+
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−·⋅×", "-123-***")
 _NONE = {"", "-", "--", "–", "—", "1", "none", "unitless", "dimensionless", "nd", "n/a", "si"}
 _LONGEST = 40
@@ -83,6 +85,7 @@ def _factors(text: str) -> list[tuple[str, int]] | None:
     return factors
 
 
+@in_turn
 def _size(factors: list[tuple[str, int]], exact: bool) -> Any:
     """The product in root units, among which the radian is kept apart from a plain number."""
     import pint

@@ -20,7 +20,7 @@ from pyomo_uav.periodic.fourier_stage import Refinement
 from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance, solve_periodic, survey
-from pyomo_uav.solvers.choice import Solver
+from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
 

@@ -19,11 +19,13 @@ from pyomo_uav.flight.guess import swinging_guess
 from pyomo_uav.flight.level import LevelFlight, level_flight
 from pyomo_uav.flight.window import FIRST_OPTIMUM, Window, period_window
 from pyomo_uav.periodic.rules import CycleRules
+from pyomo_uav.turns import in_turn
 
 # The equations divide by the speed. No useful cycle comes near this share of level speed.
 _SLOWEST = 0.05
 
 
+@in_turn
 def build_model(case: Case) -> Any:
     """The case as a ConcreteModel, to add to and then pass to ``solve``.
 

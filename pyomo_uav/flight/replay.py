@@ -19,6 +19,7 @@ from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.check import Check, fly, judge
 from pyomo_uav.periodic.polynomials import Path
 from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.turns import in_turn
 
 #: Of the height swing, of the speed, and in radians: what a table's rows are spaced to achieve.
 TABLE_TOLERANCE = 1e-4
@@ -27,6 +28,7 @@ _LEAST_SWING = 0.01
 _BISECTIONS = 40
 
 
+@in_turn
 def check_table(case: Case, table: Mapping[str, Array], claimed: float | None = None) -> Check:
     """``claimed`` is the consumption that the table is said to have, if any is."""
     return Replay(case, table).check(claimed)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.flight import findings, table
 from pyomo_uav.flight.search import Found
 from pyomo_uav.periodic.solution import FourierStage, frame
+from pyomo_uav.turns import cached_in_turn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,11 +48,11 @@ class Result:
     def verified(self) -> bool:
         return self.check.passed
 
-    @cached_property
+    @cached_in_turn
     def notes(self) -> list[str]:
         return findings.notes(self._found)
 
-    @cached_property
+    @cached_in_turn
     def switch_times(self) -> list[float]:
         """When each burn starts and ends, in [0, period)."""
         arcs = self.arcs
@@ -67,16 +67,16 @@ class Result:
         """The seconds of each cycle that are not a glide."""
         return sum(arc.end_s - arc.start_s for arc in self.arcs if arc.engine != table.GLIDE)
 
-    @cached_property
+    @cached_in_turn
     def trajectory(self) -> pd.DataFrame:
         return frame(self.columns)
 
-    @cached_property
+    @cached_in_turn
     def schedule(self) -> pd.DataFrame:
         """One row per arc. The engine does one of: burn, throttled, glide, level."""
         return frame(self.arcs)
 
-    @cached_property
+    @cached_in_turn
     def limits(self) -> pd.DataFrame:
         """The limits that bind, and what relaxing each by one unit would add to the saving."""
         return frame(
@@ -86,7 +86,7 @@ class Result:
             }
         )
 
-    @cached_property
+    @cached_in_turn
     def period_curve(self) -> pd.DataFrame | None:
         """The best consumption at each period that was tried, to 0.1% of level flight's or better.
 
@@ -164,15 +164,15 @@ class Result:
     def _has_duals(self) -> bool:
         return not self.is_level and self.solution.candidate.costates is not None
 
-    @cached_property
+    @cached_in_turn
     def arcs(self) -> list[table.Arc]:
         """The schedule without pandas, as the next two are the trajectory and the limits."""
         return table.arcs(self._found)
 
-    @cached_property
+    @cached_in_turn
     def columns(self) -> dict[str, Array]:
         return table.trajectory(self._found)
 
-    @cached_property
+    @cached_in_turn
     def binding(self) -> list[findings.Limit]:
         return findings.binding_limits(self._found)

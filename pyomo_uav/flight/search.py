@@ -19,6 +19,7 @@ from pyomo_uav.flight.window import LONGEST, Window, period_window
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.solve import hold_steady
+from pyomo_uav.turns import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
 LONGER, _CLEAR_LEAD = 3.0, 1e-3
@@ -45,10 +46,15 @@ class Found:
     notes: tuple[str, ...] = ()
 
 
+@in_turn
 def search(
     source: Any, settings: Settings, neighbour: Found | None = None, look_further: bool = True
 ) -> Found:
     """``source`` is a Case, or a model from build_model. A neighbour only makes it faster."""
+    return settings.solver.answer(lambda: _search(source, settings, neighbour, look_further))
+
+
+def _search(source: Any, settings: Settings, neighbour: Found | None, look_further: bool) -> Found:
     if isinstance(source, Case):
         case, level = source, level_flight(source)
         window = period_window(case, level)

@@ -17,12 +17,12 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import BUBBLE, CUBIC, INNER, NODES, POINTS, SHORTEST_PULSE, CellPool
-from pyomo_uav.periodic.ipopt_options import IPOPT_TOLERANCE
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import Path, bernstein, between_grids, lagrange, lobatto
 from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign
 from pyomo_uav.periodic.scaled import OBJECTIVE_WEIGHT, cost_unit
 from pyomo_uav.periodic.structure import EQUAL, LOWER
+from pyomo_uav.solvers.options import IPOPT_TOLERANCE
 
 # The share of the period by which a switch may move in one solve. Its cells must stay sensible.
 STRIDE = 0.1

@@ -15,12 +15,12 @@ from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import POINTS
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
-from pyomo_uav.periodic.ipopt_options import from_nearby
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.program import layout_of
 from pyomo_uav.periodic.proof import Proved, prove
 from pyomo_uav.periodic.structure import LOWER, UPPER
-from pyomo_uav.solvers.choice import Solver
+from pyomo_uav.solvers.options import from_nearby
+from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.problem import Problem, Scales
 from pyomo_uav.periodic.structure import Row
+from pyomo_uav.turns import cached_in_turn
 
 # A swing below this share of the scale is what the barrier leaves of a steady state.
 _AT_REST = 1e-4
@@ -60,7 +60,7 @@ class Candidate:
         gain = self.problem.sense * (other.objective - self.objective)
         return gain > tolerance * self.scales.objective
 
-    @cached_property
+    @cached_in_turn
     def time_scale(self) -> float | None:
         """What one unit of the model's time stands for, if a variable stretches it."""
         if self.problem.length not in (1, 2 * np.pi):

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-import logging
-from functools import cached_property
+import math
 from typing import Any
 
+from pyomo.core import Constraint
+
 from pyomo_uav.errors import SolveError
+from pyomo_uav.solvers.outcome import excess_of
+from pyomo_uav.turns import cached_in_turn
 
 _WORST_SHOWN = 3
 # Rows are scaled to order one, so a smaller residual is not what stopped the solver.
@@ -15,7 +18,7 @@ _KINDS = {"dynamics": "the equation of '{}'", "quadrature": "the integral '{}'"}
 
 
 class NotSolved(SolveError):
-    """One attempt failed. Most are retried, so IDAES is only asked when the message is read."""
+    """One attempt failed. Most are retried, so the message is only worked out when it is read."""
 
     def __init__(self, cause: str, model: Any, advice: str = "") -> None:
         super().__init__(cause, model)
@@ -27,7 +30,7 @@ class NotSolved(SolveError):
     def __str__(self) -> str:
         return self._message
 
-    @cached_property
+    @cached_in_turn
     def _message(self) -> str:
         worst = worst_constraints(self.model) if self.model is not None else []
         broken = [f"Worst at the last iterate: {', '.join(worst)}."] if worst else []
@@ -36,23 +39,16 @@ class NotSolved(SolveError):
 
 def worst_constraints(model: Any) -> list[str]:
     """The constraints that the model's present values break most, with by how much."""
-    # Importing IDAES reports on its own set-up, which has nothing to do with this failure.
-    silenced = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
-        from idaes.core.util.model_statistics import large_residuals_set
-
-        residuals = large_residuals_set(model, tol=_NOTICEABLE, return_residual_values=True)
-    finally:
-        logging.disable(silenced)
     worst: dict[str, float] = {}
-    for row, residual in residuals.items():
+    for row in model.component_data_objects(Constraint, active=True):
+        if (residual := excess_of(row)) <= _NOTICEABLE:
+            continue
         index = row.index()
         name = index[0] if isinstance(index, tuple) else index
         family = row.parent_component().local_name
         if row.parent_block() is not model:
             name, family = str(name).removeprefix("state[").removesuffix("]"), "dynamics"
         label = _KINDS.get(family, "'{}'").format(name)
-        worst[label] = max(worst.get(label, 0.0), float("inf") if residual is None else residual)
+        worst[label] = max(worst.get(label, 0.0), math.inf if math.isnan(residual) else residual)
     ranked = sorted(worst.items(), key=lambda item: -item[1])[:_WORST_SHOWN]
     return [f"{label} (off by {residual:.2g} of its scale)" for label, residual in ranked]

@@ -11,7 +11,7 @@ A *passive* state, which no equation reads, is just a start value and an integra
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import casadi
@@ -22,6 +22,7 @@ from pyomo_uav.periodic.roles import assign_roles
 from pyomo_uav.periodic.structure import END, EQUAL, Row, Sheet, Structure
 from pyomo_uav.periodic.symbolic import OnArrays, dependence, stack
 from pyomo_uav.solvers.tape import replay
+from pyomo_uav.turns import cached_in_turn, in_turn
 
 _Rows = list[tuple[Row, Any]]
 
@@ -35,6 +36,7 @@ class Limit(NamedTuple):
     offset: Any
 
 
+@in_turn
 @lru_cache(maxsize=32)
 def equations_of(structure: Structure) -> Equations:
     return Equations(structure)
@@ -65,6 +67,9 @@ class Equations:
         self.constants = stack(self._constants)
         self.rows, self.residuals = self._without_limits(rows, [*self.states, *self.controls])
         self.conditions, self.condition_residuals = self._without_limits(conditions, self.scalars)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return equations_of, (self.structure,)
 
     def _constant(self) -> Any:
         self._constants.append(casadi.SX.sym("k"))
@@ -196,61 +201,61 @@ class Equations:
     def once_inputs(self) -> list[Any]:
         return [self.point, self.final, self.scalar_symbols, self.constants]
 
-    @cached_property
+    @cached_in_turn
     def along(self) -> OnArrays:
         """Rates, integrands and row residuals."""
         return OnArrays(self.along_inputs, [self.rates, self.integrands, self.residuals])
 
-    @cached_property
+    @cached_in_turn
     def once(self) -> OnArrays:
         """The objective, the conditions' residuals and the shortest pulse."""
         outputs = [self.objective, self.condition_residuals, self.shortest_on]
         return OnArrays(self.once_inputs, outputs)
 
-    @cached_property
+    @cached_in_turn
     def derived_values(self) -> OnArrays:
         return OnArrays(self.along_inputs, [stack(list(self.derived.values()))])
 
-    @cached_property
+    @cached_in_turn
     def limit_values(self) -> OnArrays:
         parts = [
             stack([getattr(limit, part) for limit in self.limits]) for part in ("slope", "offset")
         ]
         return OnArrays([self.constants], parts)
 
-    @cached_property
+    @cached_in_turn
     def row_slopes(self) -> OnArrays:
         unknowns = stack([self.point, self.scalar_symbols])
         return OnArrays(self.along_inputs, [casadi.jacobian(self.residuals, unknowns)])
 
-    @cached_property
+    @cached_in_turn
     def rate_slopes(self) -> OnArrays:
         states = self.point[: len(self.states), :]
         return OnArrays(self.along_inputs, [casadi.jacobian(self.rates, states)])
 
-    @cached_property
+    @cached_in_turn
     def once_slopes(self) -> OnArrays:
         outputs = stack([self.objective, self.condition_residuals])
         return OnArrays(self.once_inputs, [casadi.jacobian(outputs, stack(self.once_inputs[:3]))])
 
-    @cached_property
+    @cached_in_turn
     def row_reads(self) -> Any:
         """Whether each row reads each column of the point."""
         return dependence(self.residuals, self.point)
 
-    @cached_property
+    @cached_in_turn
     def reads_the_clock(self) -> Any:
         """Whether the objective, and then each condition, reads values at an end of the horizon."""
         outputs = stack([self.objective, self.condition_residuals])
         return dependence(outputs, stack([self.point, self.final])).any(axis=1)
 
-    @cached_property
+    @cached_in_turn
     def scalar_is_read(self) -> Any:
         outputs = [self.rates, self.integrands, self.residuals, self.condition_residuals]
         everything = stack([*outputs, self.objective, self.shortest_on])
         return dependence(everything, self.scalar_symbols).any(axis=0)
 
-    @cached_property
+    @cached_in_turn
     def hamiltonian(self) -> OnArrays:
         """H = costates · rates + weights · integrands, and its slope and curvature in each control.
 

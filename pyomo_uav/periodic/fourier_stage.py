@@ -15,11 +15,11 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
-from pyomo_uav.periodic.ipopt_options import FROM_A_GUESS, from_nearby
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign, layout_of
 from pyomo_uav.periodic.transformation import FourierCollocation, linear
-from pyomo_uav.solvers.choice import Solver
+from pyomo_uav.solvers.options import FROM_A_GUESS, from_nearby
+from pyomo_uav.solvers.run import Solver
 
 # With this many points per cell, a polynomial equals the Fourier interpolant to rounding.
 _POINTS = 12

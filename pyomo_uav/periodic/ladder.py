@@ -20,7 +20,7 @@ from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.proof import Proved, prove
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.steady import frequency_test, solve_steady
-from pyomo_uav.solvers.choice import Solver
+from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from pyomo_uav.periodic.equations import change_of, equations_of
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.reader import read_model
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
+from pyomo_uav.turns import cached_in_turn
 
 # Below this a magnitude is taken for zero, and says nothing about scale.
 _TINY = 1e-9
@@ -61,6 +60,9 @@ class Problem:
         self.lower, self.scalar_lower = np.split(table[:, 0], [len(equations.columns)])
         self.upper, self.scalar_upper = np.split(table[:, 1], [len(equations.columns)])
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "model": None}  # Its rules are most often lambdas.
+
     def _apply_limits(self, bounds: dict[str, list[float]]) -> None:
         slopes, offsets = self.equations.limit_values(self.constants)
         for limit, slope, offset in zip(self.equations.limits, slopes, offsets, strict=True):
@@ -83,13 +85,14 @@ class Problem:
 
     def with_bounds(self, scalar: str, lower: float, upper: float) -> Problem:
         """The same problem with other bounds on one scalar, without reading the model again."""
-        other, position = copy.copy(self), self.equations.scalars.index(scalar)
+        other, position = object.__new__(Problem), self.equations.scalars.index(scalar)
+        vars(other).update(vars(self))
         other.scalar_lower, other.scalar_upper = self.scalar_lower.copy(), self.scalar_upper.copy()
         other.scalar_lower[position] = lower
         other.scalar_upper[position] = upper
         return other
 
-    @cached_property
+    @cached_in_turn
     def clock_is_free(self) -> bool:
         """Whether the cycle may start at any instant."""
         equations = self.equations
@@ -194,7 +197,7 @@ class Problem:
             kept.append(position)
         return tuple(kept)
 
-    @cached_property
+    @cached_in_turn
     def _condition_probes(self) -> Array:
         """Each condition's residual at a few arbitrary points. Dependent rows stay dependent."""
         equations, random = self.equations, np.random.default_rng(0)

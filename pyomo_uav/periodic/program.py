@@ -17,12 +17,11 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.candidate import Candidate, Multipliers
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.equations import Equations
-from pyomo_uav.periodic.ipopt_options import FROM_MULTIPLIERS
 from pyomo_uav.periodic.problem import Problem, Scales
 from pyomo_uav.periodic.scaled import cost_unit, scaled
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
-from pyomo_uav.solvers.choice import Solver
-from pyomo_uav.solvers.run import run
+from pyomo_uav.solvers.options import FROM_MULTIPLIERS
+from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run
 
 _PROGRAMS_KEPT = 8
 # A variable that takes no bounds from the problem.
@@ -95,10 +94,7 @@ class Program:
             model.add_component(name, Constraint(AnyIndex))
         model.cost = Var()
         model.objective = Objective(expr=model.cost)
-        model.dual = Suffix(direction=Suffix.IMPORT)
-        for side in "LU":
-            model.add_component(f"ipopt_z{side}_out", Suffix(direction=Suffix.IMPORT))
-            model.add_component(f"ipopt_z{side}_in", Suffix(direction=Suffix.EXPORT))
+        add_dual_suffixes(model)
         self._bounds_set: dict[int, list[float]] = {}
         self._duals: Array | None = None
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +19,8 @@ from pyomo_uav.periodic.loading import solved_copy
 from pyomo_uav.periodic.proof import Proved
 from pyomo_uav.periodic.sensitivity import limit_slopes
 from pyomo_uav.periodic.steady import FrequencyTest
-from pyomo_uav.solvers.choice import Solver
+from pyomo_uav.solvers.run import Solver
+from pyomo_uav.turns import cached_in_turn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +35,10 @@ def frame(columns: Any, times: Array | None = None) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(columns, index=None if times is None else pd.Index(times, name="time"))
+
+
+def _without_the_model(result: object) -> dict[str, Any]:
+    return {name: held for name, held in vars(result).items() if name != "model"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +59,19 @@ class FourierStage:
     def period(self) -> float:
         return self._found.period
 
-    @cached_property
+    @cached_in_turn
     def samples(self) -> pd.DataFrame:
         """Every variable at the nodes."""
         shares = fourier.nodes(self.nodes, 1.0)
         return frame(self._found.columns_at(shares), self._found.clock(shares))
 
-    @cached_property
+    @cached_in_turn
     def model(self) -> Any:
         """The scaled NLP, with its rows of the Fourier integration matrix."""
         return pyomo_model(self._found)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _without_the_model(self)
 
     def edges(self, control: str) -> Edges:
         """The paper's FPSED on one control's samples."""
@@ -129,12 +136,12 @@ class PeriodicSolution:
         cells = np.searchsorted(candidate.path.breaks[1:-1], shares + nudge)
         return frame(candidate.columns_at(shares, cells), at)
 
-    @cached_property
+    @cached_in_turn
     def trajectory(self) -> pd.DataFrame:
         cells, shares = self._grid
         return frame(self.candidate.columns_at(shares, cells), self.candidate.clock(shares))
 
-    @cached_property
+    @cached_in_turn
     def arcs(self) -> pd.DataFrame:
         """``start``, ``end``, and each control's level: "low", "high" or "free"."""
         candidate, mesh = self.candidate, self.candidate.mesh
@@ -147,7 +154,7 @@ class PeriodicSolution:
             {"start": times[:-1], "end": times[1:]} | dict(zip(controls, levels.T, strict=True))
         )
 
-    @cached_property
+    @cached_in_turn
     def switch_times(self) -> dict[str, list[float]]:
         """For each control, the times in one period at which it changes level."""
         candidate, mesh = self.candidate, self.candidate.mesh
@@ -160,7 +167,7 @@ class PeriodicSolution:
             name: times[changed].tolist() for name, changed in zip(controls, changes.T, strict=True)
         }
 
-    @cached_property
+    @cached_in_turn
     def costates(self) -> pd.DataFrame:
         """The slope of the objective against each state, for the objective as a minimum."""
         equations, values = self.candidate.problem.equations, self._costates
@@ -168,28 +175,28 @@ class PeriodicSolution:
         columns = {name: values[:, names.index(name)] for name, _ in equations.structure.rate_of}
         return frame(columns, self.candidate.clock(self._grid[1]))
 
-    @cached_property
+    @cached_in_turn
     def switching_function(self) -> pd.DataFrame:
         """∂H/∂u for each control: positive at a low level, negative at a high one."""
         controls = self.candidate.problem.equations.controls
         columns = dict(zip(controls, self._hamiltonian[1].T, strict=True))
         return frame(columns, self.candidate.clock(self._grid[1]))
 
-    @cached_property
+    @cached_in_turn
     def hamiltonian(self) -> pd.DataFrame:
         """H per unit of time. It is constant along a cycle of an autonomous model."""
         return frame(
             {"hamiltonian": self._hamiltonian[0][:, 0]}, self.candidate.clock(self._grid[1])
         )
 
-    @cached_property
+    @cached_in_turn
     def limits(self) -> pd.DataFrame:
         """The bounds and inequalities that bind, with the objective's slope against each."""
         slopes = limit_slopes(self.candidate)
         names, sides = [row.name for row in slopes], [row.side for row in slopes]
         return frame({"name": names, "side": sides, "slope": list(slopes.values())})
 
-    @cached_property
+    @cached_in_turn
     def frequencies(self) -> pd.DataFrame | None:
         """The π test about the steady state: a positive ``gain`` marks a period that helps."""
         if self._test is None:
@@ -197,27 +204,32 @@ class PeriodicSolution:
         periods = self._test.periods
         return frame({"period": periods, "frequency": 1 / periods, "gain": self._test.gains})
 
-    @cached_property
+    @cached_in_turn
     def model(self) -> Any:
         """A copy of the model that holds the solution, at points inside every cell."""
+        if self.candidate.problem.model is None:
+            raise InputError("A pickled solution has no Pyomo model. Solve again for one.")
         return solved_copy(self.candidate)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _without_the_model(self)
 
     def __repr__(self) -> str:
         kind = "steady" if self.is_steady else f"period {self.period:.6g}"
         return f"<PeriodicSolution: objective {self.objective:.9g}, {kind}, verified>"
 
-    @cached_property
+    @cached_in_turn
     def _grid(self) -> tuple[Array, Array]:
         counts = np.maximum(np.ceil(_ROWS * self.candidate.path.widths), _ROWS_PER_CELL)
         return self.candidate.grid(counts)
 
-    @cached_property
+    @cached_in_turn
     def _costates(self) -> Array:
         if self.candidate.costates is None:
             raise InputError(f"The solver '{self.solver}' gave no duals. Use 'ipopt_embedded'.")
         return self.candidate.costates.in_cells(*self._grid)
 
-    @cached_property
+    @cached_in_turn
     def _hamiltonian(self) -> list[Array]:
         candidate, problem = self.candidate, self.candidate.problem
         arguments = problem.arguments(

@@ -17,7 +17,9 @@ from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.proof import prove
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.steady import solve_steady
-from pyomo_uav.solvers.choice import Solver, choose_solver
+from pyomo_uav.solvers.choice import choose_solver
+from pyomo_uav.solvers.run import Solver
+from pyomo_uav.turns import in_turn
 
 TOLERANCE = 1e-7
 # IPOPT's own accuracy sets the tighter end.
@@ -30,6 +32,7 @@ _ADVICE = (
 )
 
 
+@in_turn
 def solve_periodic(
     model: Any,
     *,
@@ -54,7 +57,16 @@ def solve_periodic(
     require_tolerance(tolerance)
     # A search that solves one model many times has read it already.
     problem = model if isinstance(model, Problem) else Problem(model, drift)
-    ladder = Ladder(choose_solver(solver), tolerance, refinement or Refinement())
+    chosen, meshes = choose_solver(solver), refinement or Refinement()
+
+    def request() -> PeriodicSolution:
+        return _solved(problem, guess, Ladder(chosen, tolerance, meshes))
+
+    # A search has more attempts to make, and decides for itself when the solver has failed.
+    return request() if chosen is solver else chosen.answer(request)
+
+
+def _solved(problem: Problem, guess: Any, ladder: Ladder) -> PeriodicSolution:
     try:
         if guess is None:
             solution = ladder.without_a_guess(problem)
@@ -70,7 +82,7 @@ def solve_periodic(
         raise failure.with_advice(_ADVICE) from None
     _require_a_meaningful_objective(solution)
     if not problem.reading.is_promised_autonomous:
-        confirm_against_the_model(solution.model, solution.candidate, tolerance)
+        confirm_against_the_model(solution.model, solution.candidate, ladder.tolerance)
     return solution
 
 

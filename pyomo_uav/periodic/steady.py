@@ -18,13 +18,13 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.equations import Equations
-from pyomo_uav.periodic.ipopt_options import FROM_A_GUESS
 from pyomo_uav.periodic.polynomials import Path
 from pyomo_uav.periodic.program import Layout, Part, Program, layout_of
 from pyomo_uav.periodic.starts import from_samples, steady_path
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.periodic.symbolic import OnArrays, stack
-from pyomo_uav.solvers.choice import Solver
+from pyomo_uav.solvers.options import FROM_A_GUESS
+from pyomo_uav.solvers.run import Solver
 
 _FREQUENCIES, _HARMONICS = 300, 12
 # An unbounded period is searched this many times either side of the dynamics' own time scales.

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import operator
+import sys
+import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from functools import lru_cache
@@ -12,8 +14,10 @@ from typing import Any
 import casadi
 import numpy as np
 import pyomo.core.expr as pyomo
+from pyomo.core.base.expression import ExpressionData
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.turns import in_turn
 
 
 def stack(items: Sequence[Any]) -> Any:
@@ -31,11 +35,28 @@ def dependence(expressions: Any, symbols: Any) -> Array:
     return table
 
 
+class _Hushed:
+    """A stream that drops what this thread writes, and passes on what any other does."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._thread = stream, threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() == self._thread else self._stream.write(text)
+
+    def flush(self) -> None:
+        if threading.get_ident() != self._thread:
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def integrated(function: Any, *arguments: Any, **named: Any) -> Any:
     """The result of a function with an integrator in it, or None if the integration fails."""
     try:
         # CasADi prints all of a failed call's inputs, and turns Ctrl-C into the same error.
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        with redirect_stdout(_Hushed(sys.stdout)), redirect_stderr(_Hushed(sys.stderr)):
             return function(*arguments, **named)
     except RuntimeError as error:
         if "KeyboardInterrupt" in str(error):
@@ -56,6 +77,7 @@ class OnArrays:
         mapped = self._function.map(count)
         return *mapped.buffer(), mapped
 
+    @in_turn
     def __call__(self, *arguments: Array) -> list[Array]:
         points = np.broadcast_shapes(*[argument.shape[:-1] for argument in arguments])
         table = np.empty((*points, self._inputs[-1]))
@@ -100,6 +122,11 @@ _IN_PYOMO: dict[int, Callable[..., Any]] = {
 }
 
 
+def _named(operation: Callable[..., Any]) -> Callable[..., Any]:
+    """An NL file holds a named expression once, and any other each time that it is used."""
+    return lambda *arguments: ExpressionData(operation(*arguments))
+
+
 class OnPyomo:
     """Builds expressions anew from Pyomo objects.
 
@@ -133,6 +160,11 @@ class OnPyomo:
                 if not constant:
                     self._steps.append((_IN_PYOMO[code], place, [holds[read] for read in reads]))
                 holds[writes[0]] = place
+        uses = Counter([read for _, _, reads in self._steps for read in reads] + self._results)
+        self._steps = [
+            (_named(operation) if uses[place] > 1 else operation, place, reads)
+            for operation, place, reads in self._steps
+        ]
 
     def __call__(self, arguments: list[Any]) -> list[Any]:
         """``arguments`` holds the variables, then the folded parameters."""

@@ -23,6 +23,7 @@ from pyomo_uav import fourier
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.families import Families, add_times, apply_quadrature, time_set
 from pyomo_uav.periodic.rules import rules_of
+from pyomo_uav.turns import in_turn
 
 
 def linear(coefficients: Iterable[Any], variables: Iterable[Any]) -> Any:
@@ -40,6 +41,7 @@ class FourierCollocation(Transformation):
     The new rows are on the block ``model.fourier``.
     """
 
+    @in_turn
     def _apply_to(
         self, model: Any, wrt: Any = None, nodes: int = 64, drift: Any = None, **unknown: Any
     ) -> None:

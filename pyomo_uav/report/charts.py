@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from pyomo_uav.turns import in_turn
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
 _PANEL_INCHES = (5.0, 3.1)
@@ -51,6 +53,7 @@ def legend(axes: Any, columns: int = 2) -> None:
     )
 
 
+@in_turn
 def image(drawn: Any, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():

@@ -2,46 +2,33 @@
 
 from __future__ import annotations
 
+import dataclasses
 import difflib
 import os
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pyomo.common.log import LoggingIntercept
-from pyomo.core import ConcreteModel, Constraint, Objective, Var
-from pyomo.opt import SolverFactory, check_optimal_termination
+from pyomo.opt import SolverFactory
 from pyomo.opt.base.solvers import UnknownSolver
 
-from pyomo_uav.errors import InputError
+from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.solvers.embedded import NAME as EMBEDDED
-
-# Seconds that a solver gets for the two-variable trial before it counts as hung.
-_TRIAL_SECONDS = 20
-
-
-@dataclass(frozen=True)
-class Solver:
-    """A Pyomo solver object, what to call it, and anything the user should know of the choice."""
-
-    engine: Any
-    name: str
-    notes: tuple[str, ...] = ()
-
-    @property
-    def takes_ipopt_options(self) -> bool:
-        return any(family in self.name.lower() for family in ("ipopt", "pounce"))
+from pyomo_uav.solvers.interfaces import ipopt_program
+from pyomo_uav.solvers.run import Solver, trial_failure
+from pyomo_uav.turns import in_turn
 
 
+@in_turn
 def choose_solver(request: Any = None) -> Solver:
     """The solver for a SolverFactory name, a solver object, or None for the best IPOPT found."""
     if isinstance(request, Solver):
         return request
     if request is None:
-        return _default(tuple(executables()))
+        return dataclasses.replace(_default(tuple(executables())))
     if isinstance(request, str):
         return _embedded() if request == EMBEDDED else _named(request)
     if not hasattr(request, "solve"):
@@ -55,13 +42,14 @@ def idaes_folder() -> Path:
         return Path(os.environ["IDAES_DATA"]) / "bin"
     if os.name == "nt":
         return Path(os.environ.get("LOCALAPPDATA", "")) / "idaes" / "bin"
-    return Path.home() / ".idaes" / "bin"
+    # Path.home() raises for a user who has none.
+    return Path(os.path.expanduser("~"), ".idaes", "bin")  # noqa: PTH111
 
 
 def executables() -> Iterator[tuple[str, Path]]:
     """The IPOPT programs on this machine, best first, each with where it came from."""
     from_idaes = idaes_folder() / ("ipopt.exe" if os.name == "nt" else "ipopt")
-    if from_idaes.exists():
+    if os.path.exists(from_idaes):  # noqa: PTH110  (Path.exists raises in a folder that is barred)
         yield "IDAES", from_idaes
     on_path = shutil.which("ipopt")
     if on_path and Path(on_path) != from_idaes:
@@ -70,34 +58,13 @@ def executables() -> Iterator[tuple[str, Path]]:
 
 def open_executable(origin: str, path: Path) -> Solver:
     """A solver for an IPOPT program. Raises RuntimeError if it cannot solve a small problem."""
-    import pyomo.environ  # noqa: F401  (registers Pyomo's own solvers and file writers)
-
     if not os.access(path, os.X_OK):
         raise RuntimeError("it is not executable")
-    if origin == "IDAES" and os.name != "nt":
-        # IDAES's programs find their shared libraries as they do after `import idaes`.
-        for variable in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
-            folders = [entry for entry in os.environ.get(variable, "").split(os.pathsep) if entry]
-            os.environ[variable] = os.pathsep.join(dict.fromkeys([*folders, str(path.parent)]))
-    with LoggingIntercept(module="pyomo"):
-        engine = SolverFactory("ipopt", executable=str(path))
-    prove(engine)
-    return Solver(engine, f"ipopt ({origin})")
-
-
-def prove(engine: Any) -> None:
-    """Raise RuntimeError unless the solver finds the point of a circle that is nearest (3, 4)."""
-    model = ConcreteModel()
-    model.x, model.y = Var(initialize=1.0), Var(initialize=0.0)
-    model.circle = Constraint(expr=model.x**2 + model.y**2 == 1)
-    model.distance = Objective(expr=(model.x - 3) ** 2 + (model.y - 4) ** 2)
-    try:
-        with LoggingIntercept(module="pyomo"):
-            results = engine.solve(model, timelimit=_TRIAL_SECONDS)
-    except Exception as error:  # A broken program fails in ways that Pyomo does not catalogue.
-        raise RuntimeError(" ".join(str(error).split()) or type(error).__name__) from error
-    if not check_optimal_termination(results) or abs(model.x.value - 0.6) > 1e-5:
-        raise RuntimeError("it gave a wrong answer to a small problem")
+    engine = ipopt_program(path, path.parent if origin == "IDAES" else None)
+    solver = Solver(engine, f"ipopt ({origin})")
+    if failure := trial_failure(solver):
+        raise RuntimeError(failure)
+    return solver
 
 
 @cache
@@ -113,17 +80,20 @@ def _default(candidates: tuple[tuple[str, Path], ...]) -> Solver:
         try:
             found = open_executable(origin, path)
         except RuntimeError as error:
-            notes.append(f"The IPOPT at {path} was skipped, because it cannot run: {error}.")
+            notes.append(f"The IPOPT at {path} cannot run, and was skipped: {error}.")
         else:
-            return Solver(found.engine, found.name, tuple(notes))
+            return Solver(found.engine, found.name, tuple(notes), reserve=_embedded().engine)
     return Solver(_embedded().engine, EMBEDDED, tuple(notes))
 
 
 def _named(name: str) -> Solver:
     import pyomo.environ  # noqa: F401  (registers Pyomo's own solvers and file writers)
 
-    if name == "ipopt" and (found := _default(tuple(executables()))).name != EMBEDDED:
-        return found
+    if name == "ipopt" and (candidates := tuple(executables())):
+        found = _default(candidates)
+        if found.name == EMBEDDED:
+            raise SolveError(f"{' '.join(found.notes)} Mend it, or use the solver '{EMBEDDED}'.")
+        return dataclasses.replace(found, reserve=None)
     with LoggingIntercept(module="pyomo"):
         engine = SolverFactory(name)
         known = not isinstance(engine, UnknownSolver)

@@ -14,16 +14,20 @@ from pyomo.opt import OptSolver, SolverFactory
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.solvers.derivatives import nlp_functions
-from pyomo_uav.solvers.outcome import Outcome
+from pyomo_uav.solvers.options import as_the_executable_reads
+from pyomo_uav.solvers.outcome import ROW_TOLERANCE, Outcome
 from pyomo_uav.solvers.translation import Ledger, Translation
+from pyomo_uav.turns import in_turn
 
 NAME = "ipopt_embedded"
 # How many models a solver object remembers, and for each how many sets of active rows.
 _KEPT = 16
-# IPOPT's own default for `constr_viol_tol`, applied to rows that hold no free variable.
-_CONSTANT_ROW_TOLERANCE = 1e-4
 # Keywords of Pyomo's file-based solvers that have nothing to act on here.
-_FILE_KEYWORDS = {"keepfiles", "symbolic_solver_labels", "report_timing", "file_determinism"}
+_FILE_KEYWORDS = {
+    "keepfiles", "symbolic_solver_labels", "report_timing", "file_determinism", "suffixes",
+    "solnfile", "io_options", "use_signal_handling", "skip_trivial_constraints",
+    "export_defined_variables", "export_nonlinear_variables", "show_section_timing",
+}  # fmt: skip
 
 
 @SolverFactory.register(NAME, doc="IPOPT in this process, from the casadi wheel")
@@ -46,6 +50,7 @@ class EmbeddedIpopt(OptSolver):
         """The version of casadi, which fixes that of its IPOPT."""
         return tuple(int(part) for part in casadi.__version__.split(".")[:3] if part.isdigit())
 
+    @in_turn
     def solve(
         self,
         model: Any,
@@ -56,14 +61,16 @@ class EmbeddedIpopt(OptSolver):
         options_string: str = "",
         timelimit: float | None = None,
         logfile: str | None = None,
+        audit: bool = True,
         **keywords: Any,
     ) -> Any:
+        """``audit`` is left out only where the answer gets a stronger check of its own."""
         if unknown := sorted(set(keywords) - _FILE_KEYWORDS):
             raise InputError(f"'{NAME}' does not take {unknown}. IPOPT's own go in options={{…}}.")
         started = time.perf_counter()
-        settings = {**self.options, **self._options_string_to_dict(options_string)}
-        settings.update(options or {})
-        settings.pop("solver", None)
+        settings = as_the_executable_reads(
+            {**self.options, **self._options_string_to_dict(options_string), **(options or {})}
+        )
         if timelimit is not None:
             settings["max_wall_time"] = timelimit
         if logfile is not None:
@@ -73,6 +80,8 @@ class EmbeddedIpopt(OptSolver):
 
         prepared = self._prepare(model)
         outcome = prepared.solve(model, settings)
+        if audit and outcome.is_optimal:
+            outcome.audit(model)
         results = outcome.results(NAME, time.perf_counter() - started)
         if load_solutions:
             outcome.load_into(model)
@@ -125,7 +134,7 @@ class _Prepared:
         if constant.any():
             rows = self._functions[0](start / units, inputs)[1].full().ravel() / factors[:-1]
             excess = np.maximum(row_lower - rows, rows - row_upper)[constant]
-            if not (excess <= _CONSTANT_ROW_TOLERANCE).all():
+            if not (excess <= ROW_TOLERANCE).all():
                 return Outcome(translation, "Infeasible_Problem_Detected", start, *unsolved)
             row_lower[constant], row_upper[constant] = -np.inf, np.inf
         if (lower > upper).any() or (row_lower > row_upper).any():
@@ -152,6 +161,10 @@ class _Prepared:
         if statistics["return_status"] == "NonIpopt_Exception_Thrown":
             # Only casadi's poll for Ctrl-C throws from inside these functions.
             raise KeyboardInterrupt
+        rows = np.array(found["g"].nonzeros()) / factors[:-1]
+        excess = np.maximum(row_lower - rows, rows - row_upper).clip(0)
+        # In a very large row, two orders of summation differ by more than the tolerance.
+        sizes = np.maximum(1 / np.minimum(np.abs(factors[:-1]), 1), 1e-5 * np.abs(rows))
         return Outcome(
             translation,
             statistics["return_status"],
@@ -160,6 +173,7 @@ class _Prepared:
             np.array(found["lam_g"].nonzeros()) * to_row_dual,
             objective=float(found["f"]) / factors[-1],
             iterations=statistics.get("iter_count", 0),
+            allowed=2 * excess + ROW_TOLERANCE * sizes,
         )
 
     def _scales(self, model: Any, settings: dict[str, Any]) -> tuple[Array, Array]:
@@ -187,26 +201,14 @@ class _Prepared:
             problem, derivatives = self._functions
             quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False}
             lean = {"no_nlp_grad": True, "calc_lam_p": False}
-            ipopt = {name: _typed(setting) for name, setting in settings.items()}
             try:
                 self._instances[key] = casadi.nlpsol(
-                    "ipopt", "ipopt", problem, {**quiet, **lean, **derivatives, "ipopt": ipopt}
+                    "ipopt", "ipopt", problem, {**quiet, **lean, **derivatives, "ipopt": settings}
                 )
             except RuntimeError as error:
                 reason = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
                 raise InputError(f"IPOPT refused its options {settings}: {reason}") from None
         return self._instances[key]
-
-
-def _typed(setting: Any) -> Any:
-    """A number given as text, which the executable would accept, as that number."""
-    if isinstance(setting, str):
-        for kind in (int, float):
-            try:
-                return kind(setting)
-            except ValueError:
-                continue
-    return setting
 
 
 def _read_variables(variables: list[Any]) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Suffix, SymbolMap
+from pyomo.core import Constraint, Suffix, SymbolMap, value
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
@@ -15,6 +15,8 @@ from pyomo.opt import TerminationCondition as Ending
 from pyomo_uav.arrays import Array
 from pyomo_uav.solvers.translation import Translation
 
+# IPOPT's own default for `constr_viol_tol`.
+ROW_TOLERANCE = 1e-4
 # As the IPOPT executable reports them through its .sol file.
 _ENDINGS = {
     "Solve_Succeeded": (SolverStatus.ok, Ending.optimal),
@@ -32,7 +34,10 @@ _FAILURE = (SolverStatus.error, Ending.internalSolverError)
 
 @dataclass
 class Outcome:
-    """The last iterate. A dual is the slope of the objective against the bound it belongs to."""
+    """The last iterate. A dual is the slope of the objective against the bound it belongs to.
+
+    ``allowed`` is how far each row may be broken, given what IPOPT was told to accept.
+    """
 
     translation: Translation
     status: str
@@ -41,13 +46,45 @@ class Outcome:
     row_duals: Array
     objective: float | None = None
     iterations: int = 0
+    allowed: Array | float = ROW_TOLERANCE
+
+    @property
+    def is_optimal(self) -> bool:
+        return _ENDINGS.get(self.status, _FAILURE)[1] == Ending.optimal
+
+    def audit(self, model: Any) -> None:
+        """Withdraw "optimal" unless Pyomo's own evaluation of the model agrees with ours."""
+        variables = self.translation.variables
+        before = [(variable.value, variable.stale) for variable in variables]
+        for variable, found in zip(variables, self.values.tolist(), strict=True):
+            variable.set_value(found, skip_validation=True)
+        try:
+            misread = next(self._misread(model), None)
+        finally:
+            for variable, (start, stale) in zip(variables, before, strict=True):
+                variable.set_value(start, skip_validation=True)
+                variable.stale = stale
+        if misread is not None:
+            self.status = f"Pyomo's own evaluation of '{misread.name}' contradicts the solution"
+
+    def _misread(self, model: Any) -> Iterator[Any]:
+        rows, objective = self.translation.constraints, self.translation.objective
+        allowances = np.broadcast_to(self.allowed, len(rows)).tolist()
+        allowed = dict(zip(map(id, rows), allowances, strict=True))
+        for row in model.component_data_objects(Constraint, active=True):
+            if excess_of(row) > allowed.get(id(row), ROW_TOLERANCE):
+                yield row
+        if objective is not None and self.objective is not None:
+            miss = abs(_evaluated(objective.expr) - self.objective)
+            if miss > ROW_TOLERANCE * max(1.0, abs(self.objective)):
+                yield objective
 
     def results(self, solver_name: str, seconds: float) -> Any:
         results = SolverResults()
         solver = results.solver
         solver.name = solver_name
         solver.status, solver.termination_condition = _ENDINGS.get(self.status, _FAILURE)
-        solver.message = self.status.replace("_", " ")
+        solver.message = self.status if " " in self.status else self.status.replace("_", " ")
         solver.time = seconds
         solver.iterations = self.iterations
         results.problem.number_of_variables = len(self.values)
@@ -68,8 +105,7 @@ class Outcome:
     def store_in(self, results: Any) -> None:
         """Fill the results so that ``model.solutions.load_from(results)`` works."""
         translation, symbols, solution = self.translation, SymbolMap(), Solution()
-        optimal = results.solver.termination_condition == Ending.optimal
-        solution.status = SolutionStatus.optimal if optimal else SolutionStatus.other
+        solution.status = SolutionStatus.optimal if self.is_optimal else SolutionStatus.other
         entries: dict[int, dict[str, float]] = {}
         for items, prefix, table in (
             (translation.variables, "v", solution.variable),
@@ -98,3 +134,18 @@ class Outcome:
             held = np.flatnonzero(side * sense * self.bound_duals > 0)
             variables = [translation.variables[position] for position in held.tolist()]
             yield name, variables, self.bound_duals[held].tolist()
+
+
+def excess_of(constraint: Any) -> float:
+    """By how much the present values break a constraint, as Pyomo evaluates it."""
+    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    at = _evaluated(body)
+    return float(np.max([0 if lower is None else lower - at, 0 if upper is None else at - upper]))
+
+
+def _evaluated(expression: Any) -> float:
+    """NaN, which contradicts nothing, where Pyomo fails on the branch that an Expr_if discards."""
+    try:
+        return float(value(expression, exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return np.nan

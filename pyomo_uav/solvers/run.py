@@ -1,61 +1,110 @@
-"""One solve of a Pyomo model by whichever solver was chosen."""
+"""The solver of one request, and what becomes of the request when that solver fails."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
-from pyomo.common.log import LoggingIntercept
-from pyomo.opt import check_optimal_termination
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Suffix, Var
 
-from pyomo_uav.errors import InputError
-from pyomo_uav.solvers.choice import Solver
-from pyomo_uav.solvers.embedded import EmbeddedIpopt
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.solvers.embedded import NAME as EMBEDDED
+from pyomo_uav.solvers.interfaces import Crashed, solve_once
+from pyomo_uav.solvers.options import EVERY_OPTION
 
-# The models are scaled already, and MUMPS's own scaling would take longer than its factorisation.
-_FAST_MUMPS = {
-    "mumps_scaling": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_pivot_order": 0,
-    "min_refinement_steps": 0,
-}
-# Options that only speed a solve up, and that another build or a work-alike of IPOPT may refuse.
-_NOT_GENERAL = ("mumps_", "bound_mult_init_method")
+Answer = TypeVar("Answer")
+
+# Seconds that a solver gets for the two-variable trial before it counts as hung.
+_TRIAL_SECONDS = 20
+
+
+@dataclass
+class Solver:
+    """A Pyomo solver object, what to call it, and anything the user should know of the choice.
+
+    ``reserve`` is the embedded solver, which takes over from an executable that we chose.
+    """
+
+    engine: Any
+    name: str
+    notes: tuple[str, ...] = ()
+    reserve: Any = None
+
+    @property
+    def takes_ipopt_options(self) -> bool:
+        return any(family in self.name.lower() for family in ("ipopt", "pounce"))
+
+    def give_way(self, last_words: str) -> None:
+        self.notes += (f"{self.name} failed ({last_words}), so {EMBEDDED} went on in its place.",)
+        self.engine, self.name, self.reserve = self.reserve, EMBEDDED, None
+
+    def answer(self, request: Callable[[], Answer]) -> Answer:
+        """Do a whole request, and again with the reserve if no solve led to an answer."""
+        try:
+            return request()
+        except SolveError as error:
+            if self.reserve is None or error.model is None:
+                raise
+            self.give_way(getattr(error, "cause", str(error)))
+        return request()
 
 
 def run(solver: Solver, model: Any, ipopt_options: dict[str, Any]) -> str | None:
     """Solve, and leave the last iterate in the model. Returns None, or why it did not converge."""
-    embedded = isinstance(solver.engine, EmbeddedIpopt)
-    general = {name: at for name, at in ipopt_options.items() if not name.startswith(_NOT_GENERAL)}
-    options = {**_FAST_MUMPS, **ipopt_options} if embedded else general
-    # What the user set on their own solver object stands.
-    own = getattr(solver.engine, "options", {})
-    options = {name: setting for name, setting in options.items() if name not in own}
-    if embedded:
-        results = solver.engine.solve(model, options=options)
-    else:
-        try:
-            results = _run_other(solver, model, options if solver.takes_ipopt_options else {})
-        except (ApplicationError, InfeasibleConstraintException) as error:
-            return " ".join(str(error).split())
-    if check_optimal_termination(results):
-        return None
-    return str(results.solver.message if embedded else results.solver.termination_condition)
-
-
-def _run_other(solver: Solver, model: Any, options: dict[str, Any]) -> Any:
-    keywords: dict[str, Any] = {"options": options} if options else {}
-    if hasattr(getattr(solver.engine, "config", None), "writer_config"):
-        # The newer interface's presolve removes rows, and their duals with them.
-        solver.engine.config.writer_config.linear_presolve = False
-    with LoggingIntercept(module="pyomo"):
-        try:
-            results = solver.engine.solve(model, load_solutions=False, **keywords)
-        except (TypeError, ValueError, RuntimeError) as error:
+    is_ipopt = solver.takes_ipopt_options
+    try:
+        return solve_once(solver.engine, model, ipopt_options if is_ipopt else {})
+    except InputError:
+        raise
+    except Crashed as error:
+        last_words = str(error)
+    except Exception as error:  # Pyomo does not catalogue the ways in which an interface fails.
+        last_words = " ".join(str(error).split())[:300] or type(error).__name__
+        if not is_ipopt:
             raise InputError(
-                f"The solver '{solver.name}' cannot take this nonlinear model "
-                f"({str(error).splitlines()[0]}). Use an NLP solver, such as 'ipopt_embedded'."
+                f"The solver '{solver.name}' cannot take this nonlinear model ({last_words}). "
+                f"Use an NLP solver, such as '{EMBEDDED}'."
             ) from error
-        if len(results.solution) and str(results.solver.status) != "error":
-            model.solutions.load_from(results)
-    return results
+    if solver.reserve is not None:
+        solver.give_way(last_words)
+        return run(solver, model, ipopt_options)
+    # A sound program may crash on one bad start, and then the next start deserves its turn.
+    if trial_failure(solver) is None:
+        return f"'{solver.name}' stopped: {last_words}"
+    raise SolveError(
+        f"The solver '{solver.name}' cannot run. Its last words: {last_words}. "
+        f"Mend it or its options, or use the solver '{EMBEDDED}'."
+    )
+
+
+def add_dual_suffixes(model: Any) -> None:
+    model.dual = Suffix(direction=Suffix.IMPORT)
+    for side in "LU":
+        model.add_component(f"ipopt_z{side}_out", Suffix(direction=Suffix.IMPORT))
+        model.add_component(f"ipopt_z{side}_in", Suffix(direction=Suffix.EXPORT))
+
+
+def trial_failure(solver: Solver) -> str | None:
+    """Why the solver cannot find the point of a circle that is nearest (3, 4), if it cannot.
+
+    The trial has all that a real solve has: every option, duals in and out, a shared expression.
+    """
+    model = ConcreteModel()
+    model.x = Var(bounds=(0, 2), initialize=0.7)
+    model.y = Var(bounds=(0, 2), initialize=0.7)
+    model.square = Expression(expr=model.x**2)
+    model.circle = Constraint(expr=model.square + model.y**2 == 1)
+    model.distance = Objective(expr=model.square - 6 * model.x + (model.y - 4) ** 2)
+    add_dual_suffixes(model)
+    model.dual.direction = Suffix.IMPORT_EXPORT
+    model.dual[model.circle] = -4.0
+    model.ipopt_zL_in[model.x], model.ipopt_zU_in[model.y] = 1e-7, -1e-7
+    options = EVERY_OPTION if solver.takes_ipopt_options else {}
+    try:
+        failure = solve_once(solver.engine, model, options, timelimit=_TRIAL_SECONDS)
+    except Exception as error:  # A broken program fails in ways that Pyomo does not catalogue.
+        return " ".join(str(error).split()) or type(error).__name__
+    if failure is None and abs(model.x.value - 0.6) > 1e-5:
+        return "it gave a wrong answer to a small problem"
+    return failure

@@ -1,8 +1,18 @@
 import os
+import sys
+from pathlib import Path
 
+import oscillator
+import pyomo.environ as pyo
 import pytest
+from pyomo.common import Executable
+from pyomo.contrib import appsi
+from pyomo.contrib.solver.solvers import ipopt as newer
 
 import pyomo_uav
+from pyomo_uav.periodic import starts
+from pyomo_uav.periodic.fourier_stage import FourierProgram, _layout
+from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.solvers.choice import choose_solver
 
 
@@ -50,3 +60,105 @@ def test_doctor_tries_each_build(cli, idaes_ipopt):
     shown = cli("doctor").out
     assert "cannot run" in shown
     assert "idaes get-extensions" in shown
+
+
+def fails_after(program, calls, words="ma27 ran out of memory"):
+    """Makes the program work so many times, and then crash."""
+    sound, count = program.with_name("sound"), program.with_name("count")
+    program.rename(sound)
+    count.write_text("")
+    program.write_text(
+        f'#!/bin/sh\necho >> "{count}"\n'
+        f'[ "$(wc -l < "{count}")" -le {calls} ] && exec "{sound}" "$@"\n'
+        f"echo {words}\nexit 1\n"
+    )
+    program.chmod(0o755)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"), [("aerosonde", {"altitude_band": 50}), ("skywalker_x8", {})]
+)
+def test_ipopt_3_13_gives_the_embedded_solvers_answer(idaes_ipopt, name, changes):
+    case = pyomo_uav.read_case(name, **changes)
+    theirs, ours = pyomo_uav.solve(case), pyomo_uav.solve(case, solver="ipopt_embedded")
+    assert theirs.solver == "ipopt (IDAES)"
+    assert theirs.saving == pytest.approx(ours.saving, abs=2e-7)
+
+
+def test_the_trial_sends_the_options_of_a_real_solve(idaes_ipopt, cli):
+    script = idaes_ipopt.read_text()
+    idaes_ipopt.write_text(script.replace('("max_wall_time",', '("warm_start_bound_frac",'))
+    build = cli("doctor", "--json").json["builds"][0]
+    assert not build["works"]
+    assert '"warm_start_bound_frac". It is not a valid option' in build["status"]
+
+
+@pytest.mark.parametrize("calls", [1, 3])
+def test_the_embedded_solver_goes_on_where_our_own_choice_crashes(idaes_ipopt, cycle, calls):
+    fails_after(idaes_ipopt, calls)
+    found = pyomo_uav.solve(cycle.case)
+    assert found.fuel_rate == pytest.approx(cycle.fuel_rate, rel=1e-7)
+    assert found.solver == "ipopt_embedded"
+    assert any("ma27 ran out of memory" in note for note in found.notes)
+
+
+def test_it_also_goes_on_where_our_own_choice_never_converges(idaes_ipopt):
+    script = idaes_ipopt.read_text()
+    hobbled = "if 'warm_start_init_point' not in options: options['max_iter'] = 1\npassed = ["
+    idaes_ipopt.write_text(script.replace("passed = [", hobbled))
+    solution = pyomo_uav.solve_periodic(oscillator.build())
+    assert solution.objective == pytest.approx(-1.324707, abs=1e-6)
+    assert "ipopt (IDAES) failed" in solution.notes[0]
+
+
+@pytest.mark.parametrize("calls", [0, 2])
+def test_the_users_own_choice_fails_with_its_last_words(idaes_ipopt, cli, calls):
+    fails_after(idaes_ipopt, calls)
+    ran = cli("solve", "--solver", "ipopt")
+    assert ran.status == 1
+    assert "ma27 ran out of memory" in ran.err
+    assert "Loosen" not in ran.err
+
+
+def test_the_users_options_file_is_not_displaced(idaes_ipopt, cli, tmp_path):
+    (tmp_path / "ipopt.opt").write_text(f'output_file "{tmp_path / "ipopt.log"}"\n')
+    assert cli("solve", "--json").json["solver"] == "ipopt (IDAES)"
+    assert (tmp_path / "ipopt.log").exists()
+
+
+def newer_interface(path):
+    return newer.Ipopt(executable=str(path))
+
+
+def appsi_interface(path):
+    program, dialect = path.with_name("for_appsi"), Path(__file__).with_name("appsi_dialect.py")
+    program.write_text(f'#!/bin/sh\nexec "{sys.executable}" -S "{dialect}" "{path}" "$@"\n')
+    program.chmod(0o755)
+    engine = appsi.solvers.Ipopt()
+    engine.config.executable = Executable(str(program))
+    return engine
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        newer_interface,
+        appsi_interface,
+        lambda path: pyo.SolverFactory("ipopt_v2", executable=str(path)),
+        lambda path: pyo.SolverFactory("ipopt", executable=str(path), options={"OF_tol": 1e-9}),
+    ],
+)
+def test_an_object_of_any_of_pyomos_interfaces(idaes_ipopt, cycle, make):
+    found = pyomo_uav.solve(cycle.case, solver=make(idaes_ipopt))
+    assert found.fuel_rate == pytest.approx(cycle.fuel_rate, rel=1e-7)
+    assert found.costates["speed"].iloc[0] == pytest.approx(-0.01626, abs=5e-6)
+
+
+def test_an_nl_file_holds_each_shared_expression_once(tmp_path):
+    case = pyomo_uav.read_case("skywalker_x8", glide="idle")
+    start = starts.from_values(Problem(pyomo_uav.build_model(case)), {})
+    FourierProgram(_layout(start, 8)).model.write(str(tmp_path / "model.nl"))
+    # Written out at each use, the atmosphere and the propeller take thousands of lines per node.
+    lines = (tmp_path / "model.nl").read_text().splitlines()
+    assert sum(line.startswith("V") for line in lines) > 8
+    assert len(lines) < 8 * 600

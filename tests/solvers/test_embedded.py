@@ -1,11 +1,11 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 import pyomo_uav.plugins  # noqa: F401
 from pyomo_uav.errors import InputError
-from pyomo_uav.solvers import translation
+from pyomo_uav.solvers import derivatives, tape, translation
 from pyomo_uav.solvers.derivatives import nlp_functions
 
 Ending = pyo.TerminationCondition
@@ -89,7 +89,7 @@ def test_derivatives_are_exact():
     m.cost = pyo.Objective(expr=m.shared**2 + 3 * x[0])
     ledger = translation.Ledger()
     found = ledger.translation(ledger.rows_of(m))
-    _, derivatives = nlp_functions(found, np.ones(4), np.ones(4))
+    _, functions = nlp_functions(found, np.ones(4), np.ones(4))
     at, weights, inputs = (
         np.array([0.7, 1.1, 0.9, 1.3]),
         np.array([0.4, -1.2, 2.0]),
@@ -112,9 +112,9 @@ def test_derivatives_are_exact():
         ]
         for b in steps
     ]
-    gradient, jacobian = (derivatives[name](at, inputs)[1].full() for name in ("grad_f", "jac_g"))
+    gradient, jacobian = (functions[name](at, inputs)[1].full() for name in ("grad_f", "jac_g"))
     assert 0.5 * gradient.ravel() + weights @ jacobian == pytest.approx(slopes, abs=1e-5)
-    assert derivatives["hess_lag"](at, inputs, 0.5, weights).full() == pytest.approx(
+    assert functions["hess_lag"](at, inputs, 0.5, weights).full() == pytest.approx(
         np.triu(curvatures), abs=1e-5
     )
 
@@ -216,3 +216,68 @@ def test_what_it_cannot_solve_is_refused(solver):
     m.dy = DerivativeVar(m.y)
     with pytest.raises(InputError, match="discretise"):
         solver.solve(m)
+
+
+def test_mutable_parameters_on_the_right_of_a_relation(solver):
+    m = pyo.ConcreteModel()
+    m.p = pyo.Param(range(4), mutable=True, initialize=lambda m, i: i + 1)
+    m.x, m.y = pyo.Var(range(4)), pyo.Var(range(4))
+    m.rows = pyo.Constraint(range(4), rule=lambda m, i: m.x[i] == m.p[i] * m.y[i])
+    m.cost = pyo.Objective(expr=sum((y - 1) ** 2 for y in m.y.values()))
+    solver.solve(m)
+    assert [x.value for x in m.x.values()] == pytest.approx([1, 2, 3, 4])
+
+
+def test_the_same_on_the_fourier_route(solver):
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.k = pyo.Param(mutable=True, initialize=2)
+    m.x, m.u = pyo.Var(m.t), pyo.Var(m.t)
+    m.dx = DerivativeVar(m.x)
+    m.motion = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.k * m.u[t])
+    m.cost = Integral(
+        m.t, rule=lambda m, t: (m.x[t] - np.sin(2 * np.pi * t)) ** 2 + m.u[t] ** 2 / 100
+    )
+    m.objective = pyo.Objective(expr=m.cost)
+    pyo.TransformationFactory("dae.fourier").apply_to(m, nodes=16)
+    solver.solve(m)
+    effort = np.pi**2 / 100
+    assert pyo.value(m.objective) == pytest.approx(effort / (1 + effort) / 2)
+
+
+def test_a_bound_that_is_unfixed_is_refused_as_a_fresh_solver_refuses_it(solver):
+    m = nearest()
+    m.w = pyo.Var(initialize=2)
+    m.w.fix()
+    m.within = pyo.Constraint(expr=pyo.inequality(0, m.x, m.w))
+    solver.solve(m)
+    m.w.unfix()
+    with pytest.raises(ValueError, match="variable upper bound"):
+        solver.solve(m)
+
+
+@pytest.mark.parametrize(("function", "name"), [("sin", "root"), ("cos", "cost")])
+def test_a_misread_model_is_not_called_optimal(solver, monkeypatch, function, name):
+    monkeypatch.setitem(tape._REPLAY, function, lambda x: x / 7)
+    monkeypatch.setattr(derivatives, "_kernel", derivatives._kernel.__wrapped__)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=0.3)
+    m.root = pyo.Constraint(expr=pyo.sin(m.x) == 0.5)
+    m.cost = pyo.Objective(expr=pyo.cos(m.x))
+    results = solver.solve(m, load_solutions=False)
+    assert not pyo.check_optimal_termination(results)
+    assert f"'{name}'" in results.solver.message
+    assert m.x.value == 0.3
+
+
+def test_options_are_taken_as_the_executable_takes_them(solver, tmp_path, monkeypatch):
+    def ending(**keywords):
+        return solver.solve(hs71(), suffixes=["dual"], **keywords).solver.termination_condition
+
+    monkeypatch.chdir(tmp_path)
+    assert ending(options={"halt_on_ampl_error": "yes", "OF_mu_init": 0.01}) == Ending.optimal
+    assert ending(options={"OF_max_iter": 1}) == Ending.maxIterations
+    (tmp_path / "ipopt.opt").write_text("halt_on_ampl_error yes # why\ntol 1d-9\n\nmax_iter 1\n")
+    assert ending() == Ending.maxIterations
+    (tmp_path / "other.opt").write_text("max_iter 100")
+    assert ending(options={"option_file_name": "other.opt"}) == Ending.optimal

@@ -1,0 +1,167 @@
+"""One solve through each of Pyomo's solver interfaces, which differ in all but their purpose."""
+
+from __future__ import annotations
+
+import io
+import logging
+import os
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
+from pyomo.common.log import LoggingIntercept
+from pyomo.common.tempfiles import TempfileManager
+from pyomo.opt import check_optimal_termination
+from pyomo.opt.solver import SystemCallSolver
+
+from pyomo_uav.solvers.embedded import EmbeddedIpopt
+from pyomo_uav.solvers.options import BY_FILE_ONLY, FAST_MUMPS, NOT_PORTABLE, OPTIONS_FILE
+
+_LAST_LINES, _LAST_CHARACTERS = 3, 400
+
+
+class Crashed(RuntimeError):
+    """The solver gave no verdict on the model. The message is its own last words."""
+
+
+def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any) -> str | None:
+    """Solve, and leave the last iterate in the model. Returns None, or why it did not converge."""
+    embedded = isinstance(engine, EmbeddedIpopt)
+    portable = {name: at for name, at in options.items() if not name.startswith(NOT_PORTABLE)}
+    own = {name.removeprefix("OF_") for name in _own_options(engine)}
+    offered = {**FAST_MUMPS, **options} if embedded else portable
+    # What the user set on their own solver object stands.
+    options = {name: setting for name, setting in offered.items() if name not in own}
+    if embedded:
+        return _verdict(engine.solve(model, options=options, audit=False, **keywords))
+    # After a crash Pyomo leaves its files behind, and this context removes them.
+    with LoggingIntercept(module="pyomo"), TempfileManager:
+        try:
+            if hasattr(engine, "options") or not hasattr(engine, "config"):
+                return _by_factory_interface(engine, model, options, keywords)
+            return _by_newer_interface(engine, model, options)
+        except InfeasibleConstraintException as error:
+            return " ".join(str(error).split())
+        except (ApplicationError, subprocess.TimeoutExpired) as error:
+            raise Crashed(_last_words(getattr(engine, "_log", None), error)) from None
+
+
+def _own_options(engine: Any) -> Any:
+    config = getattr(engine, "config", None)
+    own = getattr(engine, "options", None) or getattr(engine, "ipopt_options", None)
+    return own or getattr(config, "solver_options", None) or {}
+
+
+def _as_engine_takes(engine: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """By a file where Pyomo can write one, since every version of IPOPT takes every option so."""
+    is_ipopt_program = isinstance(engine, SystemCallSolver) and engine.type == "ipopt"
+    # IPOPT reads one file, and ours would displace the user's.
+    if is_ipopt_program and not ("option_file_name" in engine.options or OPTIONS_FILE.exists()):
+        return {f"OF_{name}": setting for name, setting in options.items()}
+    if isinstance(engine, SystemCallSolver) or hasattr(engine, "ipopt_options"):
+        return {name: setting for name, setting in options.items() if name not in BY_FILE_ONLY}
+    return options
+
+
+def _by_factory_interface(
+    engine: Any, model: Any, options: dict[str, Any], keywords: dict[str, Any]
+) -> str | None:
+    if options:
+        keywords["options"] = _as_engine_takes(engine, options)
+        if hasattr(engine, "ipopt_options"):  # APPSI would drop its own.
+            keywords["options"] |= engine.ipopt_options
+    if isinstance(engine, SystemCallSolver):
+        engine._log = None
+    results = engine.solve(model, load_solutions=False, **keywords, **_without_presolve(engine))
+    if len(results.solution) and str(results.solver.status) != "error":
+        model.solutions.load_from(results)
+    elif str(results.solver.termination_condition) == "other" and not results.solver.message:
+        raise Crashed(_last_words(getattr(engine, "_log", None), "it wrote no solution"))
+    return _verdict(results)
+
+
+def _by_newer_interface(engine: Any, model: Any, options: dict[str, Any]) -> str | None:
+    """An object of pyomo.contrib.solver, or of APPSI."""
+    if "load_solutions" in engine.config:
+        results = engine.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=options,
+            **_without_presolve(engine),
+        )
+    else:
+        results = _by_appsi(engine, model, options)
+    ending = results.termination_condition.name
+    if ending == "error":
+        raise Crashed(_last_words(getattr(results, "solver_log", None), "it ended in an error"))
+    if ending not in ("convergenceCriteriaSatisfied", "optimal"):
+        return ending
+    loader = results.solution_loader
+    loader.load_vars()
+    if model.component("dual") is not None:
+        pushes = list(loader.get_reduced_costs().items())
+        for suffix, entries in (
+            (model.dual, loader.get_duals().items()),
+            (model.ipopt_zL_out, [(variable, push) for variable, push in pushes if push > 0]),
+            (model.ipopt_zU_out, [(variable, push) for variable, push in pushes if push < 0]),
+        ):
+            suffix.clear_all_values()
+            suffix.update(entries)
+    return None
+
+
+def _by_appsi(engine: Any, model: Any, options: dict[str, Any]) -> Any:
+    """APPSI takes its settings from the object alone, which is left as it was."""
+    config, log = engine.config, io.StringIO()
+    loads, own = config.load_solution, getattr(engine, "ipopt_options", {})
+    added = _as_engine_takes(engine, options)
+    config.load_solution = False
+    own.update(added)
+    try:
+        with LoggingIntercept(log, "pyomo.contrib.appsi", logging.INFO):
+            results = engine.solve(model)
+    finally:
+        config.load_solution = loads
+        for name in added:
+            del own[name]
+    results.solver_log = log.getvalue()
+    return results
+
+
+def _without_presolve(engine: Any) -> dict[str, Any]:
+    """The newer NL writer's presolve removes rows, and their duals with them."""
+    has_one = hasattr(getattr(engine, "config", None), "writer_config")
+    return {"writer_config": {"linear_presolve": False}} if has_one else {}
+
+
+def _verdict(results: Any) -> str | None:
+    if check_optimal_termination(results):
+        return None
+    message = results.solver.message
+    if not isinstance(message, str) or not message.strip():
+        return str(results.solver.termination_condition)
+    return " ".join(message.replace("\\x3a", ":").split())[:_LAST_CHARACTERS]
+
+
+def _last_words(log: str | None, otherwise: object) -> str:
+    lines = [line for line in (log or "").splitlines() if line.strip()] or [str(otherwise)]
+    return " ".join(" ".join(lines[-_LAST_LINES:]).split())[-_LAST_CHARACTERS:].rstrip(".")
+
+
+def ipopt_program(path: Path, libraries: Path | None) -> Any:
+    """Pyomo's interface to one IPOPT executable, which finds its shared libraries in a folder."""
+    import pyomo.environ  # noqa: F401  (registers Pyomo's file writers and readers)
+    from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
+
+    class Program(IPOPT):
+        def create_command_line(self, *arguments: Any) -> Any:
+            command = super().create_command_line(*arguments)
+            # `import idaes` does this too, but to the environment of the whole process.
+            for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH") if libraries else ():
+                folders = filter(None, [command.env.get(name), str(libraries)])
+                command.env[name] = os.pathsep.join(folders)
+            return command
+
+    return Program(executable=str(path))

@@ -1,0 +1,92 @@
+"""IPOPT's options: ours for three kinds of start, and a user's as the executable reads them.
+
+Our models are scaled, with a cost of about 100.
+"""
+
+from __future__ import annotations
+
+import math
+import shlex
+from pathlib import Path
+from typing import Any
+
+OPTIONS_FILE = Path("ipopt.opt")
+# The models are scaled already, and MUMPS's own scaling would take longer than its factorisation.
+FAST_MUMPS = {
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "min_refinement_steps": 0,
+}
+# Options that only speed a solve up, and that another build or a work-alike of IPOPT may refuse.
+NOT_PORTABLE = ("mumps_", "bound_mult_init_method")
+# Before 3.14, IPOPT's command line refuses these. They too only speed a solve up.
+BY_FILE_ONLY = (
+    "acceptable_iter",
+    "warm_start_bound_frac",
+    "warm_start_slack_bound_push",
+    "warm_start_slack_bound_frac",
+)
+# Keywords of the AMPL layer, which only the executable has, and IPOPT's own name for each if any.
+_OF_AMPL = {
+    "solver": None,
+    "halt_on_ampl_error": None,
+    "wantsol": None,
+    "outlev": "print_level",
+    "maxit": "max_iter",
+}
+
+IPOPT_TOLERANCE = 1e-8
+_ALWAYS = {
+    "tol": IPOPT_TOLERANCE,
+    "acceptable_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_iter": 8,
+    "max_iter": 300,
+    "bound_relax_factor": 1e-10,
+    "nlp_scaling_method": "none",
+}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+
+# IPOPT's own first barrier would push a guess to the middle of its bounds: into the steady trap.
+FROM_A_GUESS = {**_ALWAYS, "mu_init": 1e-3}
+FROM_MULTIPLIERS = {**_ALWAYS, "warm_start_init_point": "yes", "mu_init": 1e-7, "max_iter": 20} | {
+    f"warm_start_{push}": 1e-7 for push in (*_PUSHES, "mult_bound_push")
+}
+
+
+def from_nearby(distance: float = 1e-4) -> dict[str, Any]:
+    """For a start without multipliers whose objective is about this far from the answer's.
+
+    A barrier much above that distance would slide the arcs away from where they were refined.
+    """
+    barrier = 10.0 ** round(math.log10(min(max(10 * distance, 1e-8), 1e-4)))
+    pushes = dict.fromkeys(_PUSHES, max(barrier, 1e-5))
+    return {**_ALWAYS, "mu_init": barrier, "bound_mult_init_method": "mu-based", **pushes}
+
+
+EVERY_OPTION = {**FROM_MULTIPLIERS, **from_nearby()}
+
+
+def as_the_executable_reads(given: dict[str, Any]) -> dict[str, Any]:
+    """Settings for the IPOPT library. An options file overrides. ``OF_`` options replace it."""
+    by_file = {name[3:]: setting for name, setting in given.items() if name.startswith("OF_")}
+    settings = {name: setting for name, setting in given.items() if not name.startswith("OF_")}
+    path = Path(settings.pop("option_file_name", OPTIONS_FILE))
+    if not by_file and path.is_file():
+        words = shlex.shlex(path.read_text(errors="replace"), posix=True)
+        words.whitespace_split, words.quotes, words.escape = True, '"', ""
+        by_file = {name: next(words, "") for name in words}
+    named = {_OF_AMPL.get(name, name): at for name, at in (settings | by_file).items()}
+    return {name: _typed(at) for name, at in named.items() if name} | {"option_file_name": ""}
+
+
+def _typed(setting: Any) -> Any:
+    """A number given as text, which the executable would accept, as that number."""
+    if isinstance(setting, str):
+        for kind in (int, float):
+            try:
+                return kind(setting.lower().replace("d", "e"))
+            except ValueError:
+                continue
+    return setting
