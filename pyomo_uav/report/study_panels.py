@@ -91,6 +91,12 @@ def sweep_panels(rows: pd.DataFrame, varied: list[str]) -> list[Panel]:
     """A heat map for two varied rows, a curve for one, and else each case in turn."""
     numeric = [name for name in varied if rows[name].dtype.kind == "f" and rows[name].nunique() > 1]
     is_grid = len(numeric) == len(varied) and not rows.duplicated(varied).any() if varied else False
+    failed = ~rows["verified"].to_numpy()
+
+    def mark_failures(axes: Any, across: Array, up: Array, **style: Any) -> None:
+        if failed.any():
+            axes.plot(across[failed], up[failed], "x", color=ORANGE, label="Failed", **style)
+            legend(axes)
 
     def panel(title: str, label: str, values: pd.Series) -> Panel:
         def draw(axes: Any) -> None:
@@ -108,6 +114,7 @@ def sweep_panels(rows: pd.DataFrame, varied: list[str]) -> list[Panel]:
                 )
                 axes.figure.colorbar(cells, ax=axes, label=label)
                 axes.set(xlabel=heading(varied[0]), ylabel=heading(varied[1]))
+                mark_failures(axes, *(rows[name].to_numpy() for name in varied))
                 return
             is_curve = is_grid and len(varied) == 1
             across = rows[varied[0]].to_numpy() if is_curve else np.arange(1, len(rows) + 1)
@@ -124,6 +131,9 @@ def sweep_panels(rows: pd.DataFrame, varied: list[str]) -> list[Panel]:
                 xlabel=heading(varied[0]) if is_curve else "Case, in the order of the table",
                 ylabel=label,
             )
+            # A failed case has no value, and is marked on the axis.
+            on_the_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            mark_failures(axes, across, np.zeros(len(rows)), **on_the_axis)
             if not is_curve:
                 axes.locator_params(axis="x", integer=True)
 

@@ -19,11 +19,9 @@ _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
 @contextmanager
 def process_pool(jobs: int) -> Iterator[Executor]:
-    """Fresh interpreters, since BLAS reads its thread count when it is loaded."""
-    before = {name: os.environ.get(name) for name in ONE_THREAD}
+    """Fresh interpreters, since a fork would inherit the threads and locks of this one."""
     others = set(multiprocessing.active_children())
-    os.environ.update(ONE_THREAD)
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_the_parent)
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
     except BaseException:
@@ -32,8 +30,15 @@ def process_pool(jobs: int) -> Iterator[Executor]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
-        for name, setting in before.items():
-            os.environ.pop(name) if setting is None else os.environ.update({name: setting})
+
+
+def _start_worker() -> None:
+    from threadpoolctl import threadpool_limits
+
+    # The first holds for a BLAS that is yet to be loaded, and the second for one that is.
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)
+    _follow_the_parent()
 
 
 def _follow_the_parent() -> None:
@@ -47,6 +52,12 @@ def _follow_the_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def has_lost_its_workers(executor: Executor) -> bool:
+    """Only a Dask cluster outlives its workers. A pool that loses them breaks."""
+    client = getattr(executor, "_client", None)
+    return hasattr(client, "nthreads") and client is not None and not client.nthreads()
 
 
 @contextmanager

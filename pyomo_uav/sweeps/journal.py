@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import math
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ from pyomo_uav.files.folders import (
     explained,
     require_writable,
     signed,
+    update_folder,
     write_file,
     write_folder,
 )
@@ -49,6 +49,8 @@ class Journal:
         self.done = np.zeros(plan.size, dtype=bool)
         self._figures = np.full((plan.size, len(self._rates) + 2), np.nan)
         self._errors: dict[int, str] = {}
+        #: Those that found the verified rows, in this run or an earlier one.
+        self.solvers: list[str] = []
         if folder is not None:
             require_writable(folder, [TABLE, FIGURE, REPORT])
             earlier = earlier_summary(folder) or {}
@@ -65,6 +67,7 @@ class Journal:
             "cases": self._plan.size,
             "complete": bool(self.done.all()),
             "failed": len(self._errors),
+            "solvers": self.solvers,
         }
         return signed(summary, "sweep", [TABLE, FIGURE, REPORT])
 
@@ -73,14 +76,18 @@ class Journal:
             answer.consumption if electric == answer.electric else math.nan
             for electric in self._plan.electric
         ]
+        if answer.solver and answer.solver not in self.solvers:
+            self.solvers.append(answer.solver)
+            if self._folder is not None:
+                update_folder(self._folder, self.summary(), {})
         self._keep(row, [*rates, answer.period, answer.saving], " ".join(answer.error.split()))
         if self._folder is not None:
             with explained(self._folder):
                 write_file(self._folder / TABLE, self._line(row), mode="ab")
 
     def text(self) -> str:
-        """The whole table, in the grid's order."""
-        return csv_line(self.columns) + "".join(map(self._line, range(self._plan.size)))
+        """The finished rows, in the grid's order."""
+        return csv_line(self.columns) + "".join(map(self._line, np.flatnonzero(self.done).tolist()))
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd
@@ -114,7 +121,7 @@ class Journal:
                 f"{folder} holds a sweep of another input, and their rows must not be mixed. "
                 "Choose another folder for the output, or delete that one."
             )
-        path, whole = folder / TABLE, 0
+        path = folder / TABLE
         with explained(folder), path.open("rb") as file:
             for number, raw in enumerate(file, 1):
                 if not raw.endswith(b"\n"):
@@ -126,11 +133,12 @@ class Journal:
                         f"{path}, line {number}: this is not a row that the sweep wrote. "
                         "Remove the line, or delete the folder."
                     ) from None
-                whole += len(raw)
-        with explained(folder):
-            os.truncate(path, whole)
-            if not whole:
-                write_file(path, csv_line(self.columns))
+        # The fault may have been the solver's or the machine's, so failed rows are tried again.
+        self.done[list(self._errors)] = False
+        self._errors.clear()
+        if self.done.any():
+            self.solvers = list(map(str, earlier.get("solvers", ["an earlier run's"])))
+        update_folder(folder, self.summary(), {TABLE: self.text()})
 
     def _restore(self, line: str, is_header: bool) -> None:
         cells = next(csv.reader([line]))

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.core import ConcreteModel, Var
+from pyomo.core import value as evaluated
 
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.case_rows import known_name, unknown_name
@@ -17,6 +19,7 @@ from pyomo_uav.files.cases import parse_overrides, read_aircraft
 from pyomo_uav.flight.case import FIELDS, UNITS, Case
 from pyomo_uav.flight.engines import Engine
 from pyomo_uav.flight.wings import Polar
+from pyomo_uav.solvers.tape import deep_recursion, record
 
 MOST_CASES = 100_000
 
@@ -142,10 +145,22 @@ def _number(value: Any) -> float | None:
     return float(value) if isinstance(value, Real) else None
 
 
+def _formulas(engine: Engine) -> Any:
+    """What the engine computes, wherever its numbers are kept and however its code is worded."""
+    traits = engine.electric, engine.stops, engine.restart_cost, engine.stopped_drag_area
+    model = ConcreteModel()
+    model.input = Var(["throttle", "speed", "density"])
+    inputs = list(model.input.values())
+    with deep_recursion():
+        tape = record([engine.thrust(*inputs), engine.consumption(*inputs)], [], opaque=())
+    numbers = [float(evaluated(constant)) for constant in tape.constants]
+    return traits, tape.shape, tape.outputs, [leaf.name for leaf in tape.variables], numbers
+
+
 def _identity(value: Any) -> Any:
     """A value without what may differ between two runs of one input: a path, or an address."""
     if isinstance(value, Polar):
         return value.alpha, value.lift, value.drag, value.section
     if isinstance(value, Engine):
-        return type(value).__qualname__, sorted(vars(value).items())
+        return _formulas(value)
     return float(value) if isinstance(value, Real) else value

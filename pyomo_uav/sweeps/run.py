@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+import sys
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -22,7 +25,7 @@ from pyomo_uav.flight.case import Case
 from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance
 from pyomo_uav.report import charts, pages, study_panels
 from pyomo_uav.solvers.choice import choose_solver
-from pyomo_uav.sweeps.executors import process_pool
+from pyomo_uav.sweeps.executors import has_lost_its_workers, process_pool
 from pyomo_uav.sweeps.journal import FIGURE, REPORT, TABLE, Journal
 from pyomo_uav.sweeps.plan import Plan
 from pyomo_uav.sweeps.worker import Answer, solve_row
@@ -30,7 +33,13 @@ from pyomo_uav.sweeps.worker import Answer, solve_row
 if TYPE_CHECKING:
     import pandas as pd
 
+_log = logging.getLogger(__name__)
+
 MOST_JOBS = 512
+# ProcessPoolExecutor can wait on no more handles there.
+_MOST_JOBS_ON_WINDOWS = 61
+# In seconds: between looks at an executor that has nothing finished, and before that is remarked.
+_LOOK, _PATIENCE = 2.0, 300.0
 # How many rows an executor of unknown size is given at once.
 _DEFAULT_WIDTH = 16
 # A pool that dies this often without finishing a row will not do better.
@@ -70,7 +79,8 @@ class Sweep:
         progress: Callable[[str, float], None] | None,
     ) -> None:
         require_tolerance(tolerance)
-        self._solver_name = choose_solver(solver).name
+        choose_solver(solver)  # One that is not there is refused before any row is written.
+        self._noted: set[str] = set()
         self._plan, self._task, self._progress = plan, (solver, tolerance), progress
         self._folder = None if out is None else Path(out)
         self.journal = Journal(plan, self._folder, plan.fingerprint(tolerance))
@@ -87,7 +97,9 @@ class Sweep:
                     f"The executor stopped working ({error!r}). {self._how_to_go_on}"
                 ) from error
         elif jobs is not None and jobs > 1:
-            self._run_on_processes(jobs)
+            self._run_on_processes(
+                min(jobs, _MOST_JOBS_ON_WINDOWS if sys.platform == "win32" else jobs)
+            )
         else:
             for row, case in self._waiting():
                 self._record(row, solve_row(case, *self._task))
@@ -99,7 +111,10 @@ class Sweep:
                     charts.figure(study_panels.sweep_panels(rows, self._plan.varied))
                 ),
                 REPORT: pages.sweep_page(
-                    rows, self._plan.varied, self._plan.base, self._solver_name
+                    rows,
+                    self._plan.varied,
+                    self._plan.base,
+                    ", ".join(self.journal.solvers) or "none",
                 ),
             }
             update_folder(self._folder, self.journal.summary(), contents)
@@ -125,10 +140,31 @@ class Sweep:
     def _record(self, row: int, answer: Answer) -> None:
         self.journal.record(row, answer)
         self._count += 1
+        for note in answer.solver_notes:
+            self._note(note)
         if self._progress is not None:
             self._progress(
                 f"{self._count} of {self._plan.size} cases", self._count / self._plan.size
             )
+
+    def _note(self, note: str) -> None:
+        if note not in self._noted:
+            self._noted.add(note)
+            _log.warning("%s", note)
+
+    def _next_finished(self, executor: Executor, running: Any) -> set[Future[Answer]]:
+        """Waits for as long as it takes, and says what for."""
+        started = time.monotonic()
+        while not (finished := wait(running, _LOOK, FIRST_COMPLETED).done):
+            left = f"{self._plan.size - self._count} cases are left"
+            stop = "If you stop the sweep, it can resume." if self._folder else ""
+            if has_lost_its_workers(executor):
+                remedy = "Waiting for one to join: start it with `dask worker`."
+                self._note(f"The cluster has no workers, and {left}. {remedy} {stop}".strip())
+            elif time.monotonic() - started > _PATIENCE:
+                silence = f"No case has finished in {_PATIENCE / 60:.0f} minutes, and {left}."
+                self._note(f"{silence} Waiting for the executor's workers. {stop}".strip())
+        return finished
 
     def _run_on(self, executor: Executor, workers: int) -> None:
         """One row per task, so that none is held back in a batch, and only a few in the queue."""
@@ -140,7 +176,7 @@ class Sweep:
                     running[executor.submit(solve_row, case, *self._task)] = row
                 if not running:
                     return
-                finished = wait(running, return_when=FIRST_COMPLETED).done
+                finished = self._next_finished(executor, running)
                 # What has been solved is recorded before a broken executor is reported.
                 for future in sorted(
                     finished, key=lambda done: done.cancelled() or done.exception() is not None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from typing import Any, NamedTuple
 
 from pyomo_uav.errors import InputError, SolveError
@@ -12,9 +11,8 @@ from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.search import Found, search
 from pyomo_uav.solvers.choice import choose_solver
+from pyomo_uav.turns import in_turn
 
-# Pyomo is not thread-safe. An executor that uses threads still gets right answers, one at a time.
-_one_at_a_time = threading.Lock()
 # The last answer in this process, from which the next case is warm-started.
 _neighbour: list[Found] = []
 
@@ -25,15 +23,18 @@ class Answer(NamedTuple):
     period: float = math.nan
     saving: float = math.nan
     error: str = ""
+    solver: str = ""
+    solver_notes: tuple[str, ...] = ()
 
 
+@in_turn
 def solve_row(case: Case, solver: Any, tolerance: float) -> Answer:
-    with _one_at_a_time:
+    try:
         settings = Settings(choose_solver(solver), tolerance)
-        try:
-            found = search(case, settings, next(iter(_neighbour), None), look_further=False)
-        except (InputError, SolveError, ArithmeticError) as error:
-            return Answer(error=str(error))
-        _neighbour[:] = [found]
+        found = search(case, settings, next(iter(_neighbour), None), look_further=False)
+    except (InputError, SolveError, ArithmeticError) as error:
+        return Answer(error=str(error))
+    _neighbour[:] = [found]
     result = Result(found)
-    return Answer(case.powerplant.electric, result.consumption, result.period, result.saving)
+    figures = case.powerplant.electric, result.consumption, result.period, result.saving
+    return Answer(*figures, solver=result.solver, solver_notes=settings.solver.notes)

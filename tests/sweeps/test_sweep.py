@@ -1,4 +1,6 @@
 import errno
+import json
+import logging
 import multiprocessing
 import os
 import socket
@@ -10,10 +12,12 @@ from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_uav
 from pyomo_uav import InputError, sweep
+from pyomo_uav.report import charts, study_panels
 from pyomo_uav.sweeps import run
 from pyomo_uav.sweeps.plan import Plan
 
@@ -152,3 +156,83 @@ def test_a_real_dask_cluster_with_no_shared_disk(cli, tmp_path):
     assert [row["fuel_rate_kg_s"] for row in ran.json["rows"]] == pytest.approx(
         list(here["fuel_rate_kg_s"]), rel=1e-6
     )
+
+
+def own_engine(per_newton=0.012, restart=0.0, lever=lambda throttle: throttle):
+    class Mine(pyomo_uav.Engine):
+        restart_cost = restart
+
+        def thrust(self, throttle, speed, density):
+            return 140 * lever(throttle)
+
+        def consumption(self, throttle, speed, density):
+            return per_newton * self.thrust(throttle, speed, density)
+
+    return Mine()
+
+
+@pytest.mark.parametrize(
+    "edit", [{"per_newton": 0.013}, {"restart": 1e-3}, {"lever": lambda throttle: throttle**2}]
+)
+def test_an_edited_engine_is_another_input(aerosonde, tmp_path, edit):
+    for _ in range(2):
+        sweep(aerosonde.replace(engine=own_engine()), {"mass": [1e3, 2e3]}, out=tmp_path)
+    with pytest.raises(InputError, match="another input"):
+        sweep(aerosonde.replace(engine=own_engine(**edit)), {"mass": [1e3, 2e3]}, out=tmp_path)
+
+
+def test_failed_rows_are_tried_again_and_each_solver_is_named(aerosonde, idaes_ipopt, tmp_path):
+    def stop(doing, done):
+        raise KeyboardInterrupt
+
+    vary, out = {"mass": [12, 13]}, tmp_path / "run"
+    hobbled = pyo.SolverFactory("ipopt_embedded", options={"max_iter": 1})
+    assert not sweep(aerosonde, vary, out=out, solver=hobbled)["verified"].any()
+    with pytest.raises(KeyboardInterrupt):
+        sweep(aerosonde, vary, out=out, progress=stop)
+    assert sweep(aerosonde, vary, out=out, solver="ipopt_embedded")["verified"].all()
+    assert json.loads((out / "summary.json").read_text())["failed"] == 0
+    assert "ipopt (IDAES), ipopt_embedded" in (out / "report.html").read_text()
+
+
+def test_a_cluster_without_workers_is_not_waited_for_in_silence(aerosonde):
+    from distributed import Client, LocalCluster
+
+    class Operator(logging.Handler):
+        def emit(self, record):
+            heard.append(record.getMessage())
+            cluster.scale(1)
+
+    heard, operator = [], Operator()
+    logging.getLogger(run.__name__).addHandler(operator)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    try:
+        with (
+            LocalCluster(n_workers=0, processes=False, **local) as cluster,
+            Client(cluster) as client,
+        ):
+            rows = sweep(aerosonde, {"mass": [12, 13]}, executor=client.get_executor())
+    finally:
+        logging.getLogger(run.__name__).removeHandler(operator)
+    assert "no workers, and 2 cases are left" in heard[0]
+    assert rows["verified"].all()
+
+
+@pytest.mark.parametrize("varied", [["mass"], ["mass", "cd0"], ["name"]])
+def test_a_failed_case_is_marked_in_the_figure(varied):
+    rows = pd.DataFrame({"mass": [1.0, 2, 3], "cd0": [0.1, 0.2, 0.1], "name": list("abc")})
+    rows = rows.assign(saving=[0.1, 0.2, None], period_s=[9, 8, None], verified=[True, True, False])
+    axes = charts.figure(study_panels.sweep_panels(rows, varied)).axes[0]
+    (marks,) = (line for line in axes.lines if line.get_label() == "Failed")
+    assert list(marks.get_xdata()) == [3]
+    assert axes.get_xlim()[1] > 3
+
+
+def test_jobs_are_held_to_what_windows_allows(aerosonde, monkeypatch):
+    asked = []
+    monkeypatch.setattr(run, "sys", type("Windows", (), {"platform": "win32"}))
+    monkeypatch.setattr(
+        run, "process_pool", lambda jobs: asked.append(jobs) or ThreadPoolExecutor(1)
+    )
+    sweep(aerosonde, {"mass": [1e3, 2e3]}, jobs=100)
+    assert asked == [61]
