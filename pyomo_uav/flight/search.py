@@ -97,7 +97,6 @@ def _with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, t
         )
     if not model.objective.active or model.objective.expr is not model.fuel_rate:
         raise InputError("The model's objective is no longer its fuel rate. Use solve_periodic.")
-    model = model.clone()
     attempts = Attempts(model.case, level_flight(model.case), model, settings)
     problem = attempts.problem
     period = problem.equations.scalars.index("period")

@@ -88,7 +88,7 @@ def judge(
     misses[: len(flown.jumps)] += flown.jumps / scales.columns[: len(flown.jumps)]
     closure = {
         name: float(misses[names.index(name)])
-        for name, _ in equations.structure.rate_of
+        for name in equations.rate_of
         if name not in equations.structure.drift
     }
     residuals = problem.along(points, flown.times, scalars)[2]
@@ -97,10 +97,7 @@ def judge(
     )
     conditions = _signed(equations.conditions, conditions / scales.conditions)
     conditions[
-        [
-            row.name == equations.structure.phase and problem.clock_is_free
-            for row in equations.conditions
-        ]
+        [row.name == equations.phase and problem.clock_is_free for row in equations.conditions]
     ] = 0
     outside = np.maximum(problem.scalar_lower - scalars, scalars - problem.scalar_upper)
     broken = np.concatenate(

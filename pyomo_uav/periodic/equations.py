@@ -18,6 +18,7 @@ import casadi
 import numpy as np
 
 from pyomo_uav.errors import InputError
+from pyomo_uav.periodic.forcing import ZERO
 from pyomo_uav.periodic.roles import assign_roles
 from pyomo_uav.periodic.structure import END, EQUAL, Row, Sheet, Structure
 from pyomo_uav.periodic.symbolic import OnArrays, dependence, stack
@@ -53,7 +54,7 @@ class Equations:
             for name in (*structure.series, *structure.scalars, *structure.integrals)
         }
         self._sides = dict(zip(structure.series, structure.bounded_sides, strict=True))
-        self.autonomous = not any(structure.along.constants)
+        self.autonomous = set(structure.along.constants) <= {None, ZERO}
         rows, integrands = self._replay(structure.along, lambda name, _: self._symbols[name])
         rates, rows, integrands = self._eliminate(rows, integrands)
         self._sort_states(rates, rows, integrands)
@@ -66,6 +67,7 @@ class Equations:
         rows += [(row, self.derived[row.name] - self._constant()) for row in self.derived_bounds]
         self.constants = stack(self._constants)
         self.rows, self.residuals = self._without_limits(rows, [*self.states, *self.controls])
+        conditions = self._without_instants(conditions) + self._repeats
         self.conditions, self.condition_residuals = self._without_limits(conditions, self.scalars)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -77,7 +79,7 @@ class Equations:
 
     def _replay(self, sheet: Sheet, leaf: Callable[[str, str], Any]) -> tuple[_Rows, list[Any]]:
         constants = [
-            sum(self._constant() * term for term in series.terms(self.time))
+            sum((self._constant() * term for term in series.terms(self.time)), casadi.SX(0))
             if series
             else self._constant()
             for series in sheet.constants
@@ -90,17 +92,22 @@ class Equations:
     def _eliminate(self, rows: _Rows, integrands: list[Any]) -> tuple[dict[str, Any], _Rows, Any]:
         """Substitute every unknown that has an explicit formula."""
         structure, symbols = self.structure, self._symbols
-        rate_of = dict(structure.rate_of)
+        self.rate_of = rate_of = dict(structure.rate_of)
         self.rate_names = set(rate_of.values()) - set(rate_of)
-        unknowns = [name for name in reversed(structure.series) if name not in rate_of]
-        # Rates are there to be determined, and bounds are the mark of a control.
-        unknowns.sort(key=lambda name: (name not in self.rate_names, len(self._sides[name])))
-        roles = assign_roles(
-            [(row.name, residual) for row, residual in rows if row.side == EQUAL],
-            {name: symbols[name] for name in unknowns},
-            self.rate_names,
-            stack([self.time, *[symbols[name] for name in structure.series]]),
-        )
+        equalities = [(row.name, residual) for row, residual in rows if row.side == EQUAL]
+        varying = stack([self.time, *[symbols[name] for name in structure.series]])
+        while True:
+            unknowns = [name for name in reversed(structure.series) if name not in rate_of]
+            # Rates are there to be determined, and bounds are the mark of a control.
+            unknowns.sort(key=lambda name: (name not in self.rate_names, len(self._sides[name])))
+            own = {name: symbols[name] for name in unknowns}
+            roles = assign_roles(equalities, own, self.rate_names, varying)
+            on_states = [row for row in roles.surplus if casadi.depends_on(row[1], varying)]
+            if not on_states:
+                break
+            equalities.append(self._differentiated(*on_states[0]))
+        # An equation that only repeats others must still be true of the model's numbers.
+        self._repeats = [(Row(name, EQUAL), residual) for name, residual in roles.surplus]
         self.derived, self.algebraics = roles.formulas, roles.algebraics
         self.controls = [name for name in structure.series if name in roles.controls]
         if structure.on_off not in (None, *self.controls):
@@ -111,14 +118,33 @@ class Equations:
         kept += [(row, casadi.substitute(r, old, new)) for row, r in rows if row.side != EQUAL]
         return rates, kept, casadi.substitute(stack(integrands), old, new)
 
+    def _differentiated(self, name: str, residual: Any) -> tuple[str, Any]:
+        """Index reduction. A state that an equation ties to the others is a state no more."""
+        symbols, rate_of = self._symbols, self.rate_of
+        states = stack([symbols[state] for state in rate_of])
+        others = stack(
+            [self.time, *[symbols[n] for n in self.structure.series if n not in rate_of]]
+        )
+        slopes = casadi.jacobian(residual, states)
+        tied = [
+            state
+            for state, slope in zip(rate_of, casadi.horzsplit(slopes), strict=True)
+            if not slope.is_zero() and not casadi.depends_on(slope, states)
+        ]
+        if not tied or len(rate_of) == 1 or casadi.depends_on(residual, others):
+            raise InputError(
+                f"'{name}' has no rate or algebraic variable left to determine: it constrains "
+                "the states themselves, or repeats another equation. Differentiate or remove it."
+            )
+        change = slopes @ stack([symbols[rate] for rate in rate_of.values()])
+        del rate_of[tied[-1]]
+        return f"the rate of {name}", change
+
     def _sort_states(self, rates: dict[str, Any], rows: _Rows, integrands: Any) -> None:
         structure, symbols = self.structure, self._symbols
         read = stack([*rates.values(), *[r for _, r in rows], integrands, *self.derived.values()])
-        self.passive = [
-            name
-            for name in rates
-            if not self._sides[name] and not casadi.depends_on(read, symbols[name])
-        ]
+        self.accumulators = [name for name in rates if not casadi.depends_on(read, symbols[name])]
+        self.passive = [name for name in self.accumulators if not self._sides[name]]
         if len(self.passive) == len(rates):
             del self.passive[0]  # The transcriptions need one state to lay out.
         self.states = [name for name in rates if name not in self.passive]
@@ -161,6 +187,23 @@ class Equations:
                 formula, stack([states, self.time]), stack([*ends, casadi.SX(1)])
             )
         return casadi.substitute(formula, self.time, 0)
+
+    def _without_instants(self, conditions: _Rows) -> _Rows:
+        """A control can take any value for one instant at no cost, so such a condition is void.
+
+        If nothing else sets the clock, it can do that.
+        """
+        residuals = stack([residual for _, residual in conditions])
+        reads = dependence(residuals, stack([self.point, self.final, self.scalar_symbols]))
+        of_controls = reads[:, self.control_slice].sum(axis=1)
+        is_void = (of_controls > 0) & (of_controls == reads.sum(axis=1))
+        names = [row.name for (row, _), void in zip(conditions, is_void, strict=True) if void]
+        self.phase = self.structure.phase
+        timed = reads[:, : len(self.columns) + len(self.states)].any(axis=1)
+        if names and self.phase is None and self.autonomous and timed.sum() == 1:
+            self.phase = names[0]
+        self.instants = [name for name in dict.fromkeys(names) if name != self.phase]
+        return [(row, residual) for row, residual in conditions if row.name not in self.instants]
 
     def _without_limits(self, rows: _Rows, names: list[str]) -> tuple[list[Row], Any]:
         """Move the rows that only bound one of these variables into ``limits``."""

@@ -17,15 +17,18 @@ Family = dict[Any, Any]
 
 
 class Families:
-    """Variables and active constraints by name and time. The time is None for timeless ones.
+    """Variables, mutable parameters and active constraints by name and time.
 
-    A name leaves the time out of the index: ``tank[a].level`` for ``m.tank["a"].level[t]``.
+    The time is None for timeless ones. A name leaves the time out of the index:
+    ``tank[a].level`` for ``m.tank["a"].level[t]``.
     """
 
     def __init__(self, model: Any, time: Any) -> None:
         self.time = time
         self.variables: dict[str, Family] = defaultdict(dict)
         self.constraints: dict[str, Family] = defaultdict(dict)
+        self.parameters: dict[str, Family] = defaultdict(dict)
+        self.deactivated: dict[str, set[Any]] = defaultdict(set)
         self.place: dict[int, tuple[str, Any]] = {}
         self.derivatives: list[Any] = []
         self.integrals: list[Any] = []
@@ -63,25 +66,30 @@ class Families:
         return self.place.get(id(member), ("", None))[0]
 
     def _walk(self, block: Any, prefix: str, inherited: Any) -> None:
-        kinds = (Var, DerivativeVar, Constraint, Block, Integral)
+        kinds = (Var, DerivativeVar, Param, Constraint, Block, Integral)
         for component in block.component_objects(kinds, active=True, descend_into=False):
             if isinstance(component, Integral):
                 self.integrals.append(component)
                 continue
-            if component.is_reference():
+            if component.is_reference() or (component.ctype is Param and not component.mutable):
                 continue
             if isinstance(component, DerivativeVar):
                 self.derivatives.append(component)
             position, stem = time_position(component, self.time), prefix + component.local_name
-            for index, member in component.items():
+            is_parameter = component.ctype is Param
+            for index, member in component.sparse_items() if is_parameter else component.items():
                 rest = [] if index is None else list(index) if type(index) is tuple else [index]
                 time = inherited if position is None else rest.pop(position)
                 name = f"{stem}[{','.join(map(str, rest))}]" if rest else stem
                 if isinstance(component, Var):
                     self.variables[name][time] = member
                     self.place[id(member)] = name, time
-                elif member.active and component.ctype is Constraint:
+                elif is_parameter:
+                    self.parameters[name][time] = member
+                elif component.ctype is Constraint and member.active:
                     self.constraints[name][time] = member
+                elif component.ctype is Constraint:
+                    self.deactivated[name].add(time)
                 elif member.active:
                     self._walk(member, name + ".", time)
 
@@ -176,7 +184,20 @@ def integrands(integral: Any, time: float) -> Iterable[tuple[Any, Any]]:
     for index, member in integral.items():
         rest = () if index is None else index if type(index) is tuple else (index,)
         arguments = (*rest[: integral.loc], time, *rest[integral.loc :])
-        yield member, rule(integral.parent_block(), *arguments)
+        try:
+            integrand = rule(integral.parent_block(), *arguments)
+        except (KeyError, ValueError, IndexError, ArithmeticError) as error:
+            raise failed_rule(f"The rule of '{integral.name}'", f"t = {time:.4g}", error) from error
+        yield member, integrand
+
+
+def failed_rule(which: str, when: str, error: Exception) -> InputError:
+    cause = " ".join(str(error).strip("\"'").split()).rstrip(".")[:200]
+    return InputError(
+        f"{which} fails at {when} ({type(error).__name__}: {cause}). A rule must work at any time "
+        "in the horizon, and a Param over time needs a rule. If the model is a clone, its rules "
+        "may still read the original: build it afresh."
+    )
 
 
 def apply_quadrature(integral: Any, weights: dict[float, float]) -> None:

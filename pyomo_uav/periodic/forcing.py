@@ -40,6 +40,10 @@ class Series(NamedTuple):
         return [library.cos(k * angle) if k >= 0 else library.sin(-k * angle) for k in self.orders]
 
 
+#: A number that is 0 at all times. What it multiplies is then no part of the equation.
+ZERO = Series(True, ())
+
+
 def fit(times: Array, samples: Array) -> tuple[Series, Array] | None:
     """The shortest series through the samples, with its coefficients. None if none is exact."""
     size = np.abs(samples).max()

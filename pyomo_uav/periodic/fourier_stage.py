@@ -27,6 +27,8 @@ _POINTS = 12
 _MOST_MESHES = 12
 # A guess may be so far off in size that the first mesh is solved again in the answer's scales.
 _MOST_RESCALINGS = 3
+# An iterate this many times its scale is on its way to infinity.
+_DIVERGED = 1e12
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def _cell_means(samples: Array, count: int) -> Array:
 
 def _layout(guess: Candidate, count: int) -> Layout:
     problem, equations = guess.problem, guess.problem.equations
-    has_phase = equations.structure.phase is not None
+    has_phase = equations.phase is not None
     sets_phase = problem.clock_is_free and not has_phase and not equations.drifts.all()
     return layout_of(problem, problem.conditions_to_impose(keep_phase=True), (count, sets_phase))
 
@@ -166,7 +168,18 @@ def solve_on_nodes(guess: Candidate, count: int, solver: Solver) -> Candidate:
     program = FourierProgram.reused(_layout(guess, count))
     program.start_from(guess)
     options = FROM_A_GUESS if guess.samples is None else from_nearby()
-    found = program.read(guess, program.solve(solver, options, guess.multipliers))
+    try:
+        return _rescaled(program.read(guess, program.solve(solver, options, guess.multipliers)))
+    except NotSolved:
+        # In scales that are wrong by orders of magnitude, rounding alone defeats the tolerance.
+        if guess.samples is None and np.abs(program.iterate).max() < _DIVERGED:
+            last = _rescaled(program.read(guess, program.iterate))
+            if np.isfinite(last.path.values).all() and last.scales.differ_from(guess.scales):
+                return solve_on_nodes(last, count, solver)
+        raise
+
+
+def _rescaled(found: Candidate) -> Candidate:
     scales = found.problem.scales_of(found.path, found.scalars, found.scales)
     return dataclasses.replace(found, scales=scales)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -28,6 +29,8 @@ _log = logging.getLogger(__name__)
 _MOST_SPECTRAL_NODES = 256
 # Each failed attempt on arcs is costly, so the ladder ends after this many.
 _MOST_EXACT_ATTEMPTS = 6
+# A rate that ends this far from where it began, in scales per period, has a jump there.
+_A_JUMP = 0.01
 
 
 @dataclass
@@ -84,12 +87,27 @@ class Ladder:
     def _cycles(
         self, guesses: Iterable[Candidate], to_beat: Candidate | None = None
     ) -> Iterator[tuple[Proved, list[Candidate]]]:
-        """Proved cycles from the guesses, the most promising first, and then from a finer mesh."""
+        """Proved cycles from the guesses, the best first."""
+        guesses = list(guesses)
+        direct: list[tuple[Proved, list[Candidate]]] = []
+        for guess in guesses:
+            if not _rates_repeat(guess):
+                with self._attempt():
+                    direct.append((self._on_arcs(guess), []))
+        by_fourier = self._by_fourier(guesses, to_beat)
+        first = [*direct, *itertools.islice(by_fourier, 1)]
+        yield from sorted(first, key=lambda own: _signed_objective(own[0].candidate))
+        yield from by_fourier
+
+    def _by_fourier(
+        self, guesses: list[Candidate], to_beat: Candidate | None
+    ) -> Iterator[tuple[Proved, list[Candidate]]]:
+        """The most promising first, and then from a finer mesh."""
         histories = []
         for guess in guesses:
             with self._attempt():
                 histories.append(refine(guess, self.refinement, self.solver))
-        histories.sort(key=lambda meshes: meshes[-1].problem.sense * meshes[-1].objective)
+        histories.sort(key=lambda meshes: _signed_objective(meshes[-1]))
         for meshes in histories:
             if to_beat is not None and not meshes[-1].beats(to_beat, self.tolerance):
                 return
@@ -110,7 +128,9 @@ class Ladder:
     def _made_exact(self, meshes: list[Candidate]) -> Proved:
         if proved := self._spectrally(meshes):
             return proved
-        found = meshes[-1]
+        return self._on_arcs(meshes[-1])
+
+    def _on_arcs(self, found: Candidate) -> Proved:
         switched = schedule.switched_controls(found)
         bold, cautious = (
             schedule.first_mesh(found, switched, careful) for careful in (False, True)
@@ -143,6 +163,25 @@ class Ladder:
         except NotSolved as failure:
             _log.debug("an attempt failed: %s", failure.cause)
             self.failures.append(failure)
+
+
+def _signed_objective(found: Candidate) -> float:
+    return found.problem.sense * found.objective
+
+
+def _rates_repeat(found: Candidate) -> bool:
+    """Fourier nodes need that. It fails where the equations read a state that does not close."""
+    problem, states = found.problem, len(found.problem.equations.states)
+    ends = np.tile(found.path.values[0, 0], (2, 1))
+    drifts = np.flatnonzero(problem.equations.drifts)
+    drifted, sizes = (
+        found.path.values[-1, -1, drifts] - ends[0, drifts],
+        found.scales.columns[drifts],
+    )
+    # A guess that does not say how far a state drifts is tried with an arbitrary drift.
+    ends[1, drifts] += np.where(np.abs(drifted) > _A_JUMP * sizes, drifted, 0.3 * sizes)
+    rates = problem.along(ends, np.zeros(2), found.scalars)[0] * problem.length
+    return bool((np.ptp(rates, axis=0) <= _A_JUMP * found.scales.columns[:states]).all())
 
 
 def _touches_a_limit(found: Candidate) -> bool:

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import Objective, value
 from pyomo.core.expr.numeric_expr import NegationExpression, SumExpression
-from pyomo.dae import Integral
 
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.copies import copy_at, times_at
 from pyomo_uav.periodic.families import Families, apply_quadrature
+from pyomo_uav.periodic.sampling import sampled_at, times_at
 
 _GAUSS_POINTS = 4
 # This test is for a misread rule, whose error is gross. The check has settled the fine ones.
@@ -25,12 +24,14 @@ def solved_copy(candidate: Candidate) -> Any:
     points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     breaks = path.breaks if len(path.breaks) > 2 else np.linspace(0, 1, 9)
     shares = (breaks[:-1, None] + np.diff(breaks)[:, None] * (points + 1) / 2).ravel()
-    model, time = copy_at(problem.model, shares)
-    inner = times_at(time, shares)
     widths = (problem.length * np.diff(breaks)[:, None] * weights / 2).ravel().tolist()
-    for integral in list(model.component_objects(Integral)):
-        apply_quadrature(integral, dict(zip(inner, widths, strict=True)))
+    with sampled_at(problem.model, shares) as sampled:
+        inner = times_at(sampled.families.time, shares)
+        for integral in sampled.families.integrals:
+            apply_quadrature(integral, dict(zip(inner, widths, strict=True)))
+        model = problem.model.clone()
 
+    time = model.find_component(problem.reading.time_name)
     times = list(time)
     columns = candidate.columns_at((np.array(times) - time.first()) / problem.length)
     scalars = dict(zip(problem.equations.scalars, candidate.scalars.tolist(), strict=True))
@@ -55,10 +56,13 @@ def confirm_against_the_model(model: Any, candidate: Candidate, tolerance: float
     sizes = dict(zip((row.name for row in equations.rows), scales.rows, strict=True))
     sizes |= dict(zip((row.name for row in equations.conditions), scales.conditions, strict=True))
     for name, family in Families(model, time).constraints.items():
-        if name == equations.structure.phase:
-            continue
         # At the end point the controls repeat their first value, where a jump may lie.
         members = [member for at, member in family.items() if at != time.last() or len(family) == 1]
+        members = [
+            m for m in members if m.name != equations.phase and m.name not in equations.instants
+        ]
+        if not members:
+            continue
         size = max(sizes.get(name, 1.0), *[_magnitude(member.body) for member in members])
         faults += [m.name for m in members if not min(m.lslack(), m.uslack()) >= -allowed * size]
     objective = next(model.component_data_objects(Objective, active=True))

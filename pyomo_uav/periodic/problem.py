@@ -12,6 +12,7 @@ from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.equations import change_of, equations_of
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.reader import read_model
+from pyomo_uav.periodic.sampling import listed
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.turns import cached_in_turn
 
@@ -59,6 +60,15 @@ class Problem:
         table = np.array([bounds[name] for name in names], dtype=float)
         self.lower, self.scalar_lower = np.split(table[:, 0], [len(equations.columns)])
         self.upper, self.scalar_upper = np.split(table[:, 1], [len(equations.columns)])
+        if reading.held and not equations.controls and not reading.structure.scalars:
+            raise InputError(
+                f"{listed(reading.held)}: fixed at every point that the time set has, which leaves "
+                "nothing to optimise. Fix a control at one end only, and make an input a Param."
+            )
+        self.notes = reading.notes + tuple(
+            f"'{name}' holds a control for one instant, which changes nothing. It was left out."
+            for name in equations.instants
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "model": None}  # Its rules are most often lambdas.
@@ -96,7 +106,7 @@ class Problem:
     def clock_is_free(self) -> bool:
         """Whether the cycle may start at any instant."""
         equations = self.equations
-        has_phase = equations.structure.phase is not None
+        has_phase = equations.phase is not None
         return equations.autonomous and (has_phase or not equations.reads_the_clock.any())
 
     def along(self, points: Array, times: Array, scalars: Array) -> list[Array]:
@@ -185,7 +195,7 @@ class Problem:
         candidates = [
             position
             for position, row in enumerate(equations.conditions)
-            if keep_phase or row.name != equations.structure.phase
+            if keep_phase or row.name != equations.phase
         ]
         table, kept = self._condition_probes, []
         independent: list[int] = []

@@ -203,16 +203,22 @@ class Program:
         """
         model, self._key = self.model, (type(self), self.layout, key)
         solved = warm is not None and warm.key == self._key and self._converges_from(warm, solver)
-        if not solved and (failure := run(solver, model, options)):
+        failure = None if solved else run(solver, model, options)
+        self._values, self._duals = np.array([variable.value for variable in self._variables]), None
+        if failure:
             raise NotSolved(f"{self.stage} did not converge ({failure})", self.abandoned())
 
-        self._values = np.array([variable.value for variable in self._variables])
         duals = _entries(model.dual, self.rows)
         sign = duals[self._tagged["cost"][0]]
         self._duals = duals * np.sign(sign) if abs(abs(sign) - 1) < 1e-3 else None
         self._bound_duals = np.abs(_entries(model.ipopt_zL_out, self._variables))
         self._bound_duals -= np.abs(_entries(model.ipopt_zU_out, self._variables))
         self._bound_duals[self._reined] = 0
+        return self.iterate
+
+    @property
+    def iterate(self) -> Array:
+        """The nodes' variables where the last solve ended, converged or not."""
         return self._values[len(self.scalars) : -1]
 
     def _converges_from(self, warm: Multipliers, solver: Solver) -> bool:

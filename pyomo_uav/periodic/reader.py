@@ -14,7 +14,7 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import forcing
 from pyomo_uav.periodic import structure as parts
-from pyomo_uav.periodic.copies import copy_at, times_at
+from pyomo_uav.periodic.ends import Ends
 from pyomo_uav.periodic.families import Families, integrands, time_set
 from pyomo_uav.periodic.members import (
     Condition,
@@ -27,7 +27,8 @@ from pyomo_uav.periodic.members import (
     scaling_factors,
 )
 from pyomo_uav.periodic.rules import rules_of
-from pyomo_uav.periodic.structure import EQUAL, Reading, Sheet, Structure
+from pyomo_uav.periodic.sampling import Sampled, sampled_at, times_at
+from pyomo_uav.periodic.structure import Reading, Sheet, Structure
 from pyomo_uav.solvers.tape import deep_recursion, record
 from pyomo_uav.solvers.translation import refuse_discrete_components
 
@@ -35,28 +36,26 @@ _USE_THE_TRANSFORMATION = "Apply 'dae.fourier' and a solver to this model yourse
 
 
 def read_model(model: Any, drift: Any = None) -> Reading:
-    """The model is not changed: its rules are called at new times on a copy."""
+    """The model's rules are called at new times, and then it is as it was."""
     time, rules = time_set(model, None), rules_of(model)
     refuse_discrete_components(model)
     families = Families(model, time)
     drifting = families.names_of(rules.drift if drift is None else drift, "drift")
-    probes, others = [time.last()], []
-    if not rules.autonomous:
-        model, time = copy_at(
-            model, np.append(forcing.PROBES, np.arange(1, forcing.EVEN_STEPS) / forcing.EVEN_STEPS)
-        )
-        families, probes = Families(model, time), times_at(time, forcing.PROBES)
-        others = sorted(set(time) - set(probes))
     with deep_recursion():
-        return _Reader(model, families, probes, others).read(drifting)
+        if rules.autonomous:
+            return _Reader(model, Sampled(families, [], []), [time.last()], []).read(drifting)
+        shares = np.append(forcing.PROBES, np.arange(1, forcing.EVEN_STEPS) / forcing.EVEN_STEPS)
+        with sampled_at(model, shares) as sampled:
+            probes = times_at(time, forcing.PROBES)
+            return _Reader(model, sampled, probes, sorted(set(time) - set(probes))).read(drifting)
 
 
 class _Reader:
     def __init__(
-        self, model: Any, families: Families, probes: list[float], others: list[float]
+        self, model: Any, sampled: Sampled, probes: list[float], others: list[float]
     ) -> None:
         """Equations are fitted at the probes, and then tested at the other times."""
-        self._others = others
+        self._others, self._held, families = others, sampled.held, sampled.families
         self._model, self._families, self._probes = model, families, probes
         self._first, self._last = families.time.first(), families.time.last()
         self._rules = rules_of(model)
@@ -66,7 +65,7 @@ class _Reader:
                 raise InputError(f"'{integral.name}' is not over time. Write it as a sum.")
             self._integrals |= {id(member): member.name for member in integral.values()}
         self._constants: list[float] = []
-        self._notes: list[str] = []
+        self._notes = list(sampled.notes)
         self._bounds: dict[str, tuple[float, float]] = {}
         # Bounds that change with time, or that fix a variable at all times, are read as rows.
         self._bounds_as_rows: list[str] = []
@@ -84,10 +83,12 @@ class _Reader:
         if len(objectives) != 1:
             raise InputError(f"The model has {len(objectives)} active objectives, and needs one.")
         along = self._read_along()
-        once, constants = self._sheet(self._once(), [objectives[0], rules.shortest_on], None)
+        conditions = list(self._once())
+        once, constants = self._sheet(conditions, [objectives[0], rules.shortest_on], None)
         self._constants += constants
+        if any(when == parts.END for _, when in once.leaves):
+            drifting = drifting + self._open_states(conditions, objectives[0], drifting)
 
-        self._note_sums_over_the_ends(once, drifting)
         used = {name for name, _ in along.leaves + once.leaves}
         used |= {rate for rate in families.rate_of.values() if finite_sides(self._bounds[rate])}
         for _ in range(2):  # A rate may itself be a state.
@@ -126,21 +127,22 @@ class _Reader:
             is_promised_autonomous=rules.autonomous,
             start=self._first,
             length=self._last - self._first,
+            held=tuple(name for name in self._held if name in variables),
             notes=tuple(self._notes),
         )
 
-    def _note_sums_over_the_ends(self, once: Sheet, drifting: list[str]) -> None:
-        """A loop over the time set meets only its two ends, which is seldom what was meant."""
-        ends = [
-            {name for name, when in once.leaves if when == end} for end in (parts.START, parts.END)
+    def _open_states(
+        self, conditions: list[Condition], objective: Any, drifting: list[str]
+    ) -> list[str]:
+        ends = Ends(self._families, conditions, drifting)
+        timeless = [own[None] for own in self._families.constraints.values() if None in own]
+        ends.refuse_loops([objective, *timeless])
+        opened = ends.open_states(objective)
+        self._notes += [
+            f"'{state}' is not closed, since '{row}' is its end condition."
+            for state, row in opened.items()
         ]
-        limited = any(row.side != EQUAL for row in once.rows)
-        for name in sorted((ends[0] & ends[1]) - set(drifting)):
-            if limited or name not in self._families.rate_of:
-                self._notes.append(
-                    f"A limit or the objective reads '{name}' at the two ends of the horizon only. "
-                    "For all times, use a Constraint over time or an Integral."
-                )
+        return list(opened)
 
     def _read_along(self) -> Sheet:
         """The equations at every probe must be one sheet. Constants that differ are forcing."""
@@ -178,6 +180,8 @@ class _Reader:
 
     def _constant(self, shares: Array, samples: Array) -> forcing.Series | None:
         """Record one of the sheet's numbers, as a series if it varies with time."""
+        if not samples.any() and not self._rules.autonomous:
+            return forcing.ZERO
         if (samples == samples[0]).all():
             self._constants.append(samples[0])
             return None
@@ -225,11 +229,6 @@ class _Reader:
             ]
             for member in special:
                 yield from bound_conditions(member.name, member)
-            if len(special) == 2 and not (name in families.rate_of and special[0].fixed):
-                self._notes.append(
-                    f"'{name}' is fixed or bounded at the two ends of the horizon only, since "
-                    "its other points did not exist yet. Use bounds= or a Constraint over time."
-                )
 
     def _sheet(
         self, conditions: Iterable[Condition], more: list[Any], time: float | None
@@ -254,15 +253,16 @@ class _Reader:
         if time not in when:
             raise InputError(
                 f"An equation reads '{variable.name}' from another time. Only a condition on the "
-                f"two ends of the horizon may do so. {_USE_THE_TRANSFORMATION}"
+                "two ends of the horizon may do so. For a loop or a sum over the time set, use a "
+                f"Constraint or an Integral over it. Or else: {_USE_THE_TRANSFORMATION}"
             )
         return name, when[time]
 
     def _name(self, variable: Any) -> str:
         if id(variable) not in self._families.place:
             raise InputError(
-                f"An equation reads '{variable.name}', which is not part of the model. A rule "
-                "must take components from its own first argument, not from an outer variable."
+                f"An equation reads '{variable.name}', which is not part of the model. "
+                "If the model is a clone, its rules may still read the original: build it afresh."
             )
         return self._families.place[id(variable)][0]
 

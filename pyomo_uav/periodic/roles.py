@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import casadi
 
-from pyomo_uav.errors import InputError
+from pyomo_uav.periodic.symbolic import stack
 
 
 class Roles(NamedTuple):
-    """``formulas`` gives the unknowns that have an explicit solution, in terms of the others."""
+    """``formulas`` gives the unknowns that have an explicit solution, in terms of the others.
+
+    ``surplus`` holds the equations that have no unknown left to determine.
+    """
 
     formulas: dict[str, Any]
     algebraics: list[str]
     controls: list[str]
     implicit: list[tuple[str, Any]]
+    surplus: list[tuple[str, Any]]
 
 
 def assign_roles(
@@ -27,45 +32,52 @@ def assign_roles(
     symbol that changes with time.
     """
     names, symbols = list(unknowns), list(unknowns.values())
-    residuals = casadi.vcat([casadi.SX(0, 1)] + [residual for _, residual in equations])
-    rows, columns = casadi.jacobian_sparsity(residuals, casadi.vcat(symbols)).get_triplet()
-    appears_in: list[list[int]] = [[] for _ in names]
-    for row, column in zip(rows, columns, strict=True):
-        appears_in[column].append(row)
+    residuals, formulas = stack([residual for _, residual in equations]), stack([])
+    solved: dict[int, int] = {}
 
-    def is_explicit(residual: Any, column: int) -> bool:
-        slope = casadi.jacobian(residual, symbols[column])
+    def is_explicit(row: int, column: int) -> bool:
+        slope = casadi.jacobian(residuals[row], symbols[column])
         # A slope that varies may pass through zero, except where it is the inertia of a rate.
         forbidden = symbols[column] if names[column] in rates else varying
         return not slope.is_zero() and not casadi.depends_on(slope, forbidden)
 
-    for column, candidates in enumerate(appears_in):
-        candidates.sort(key=lambda row, column=column: not is_explicit(residuals[row], column))  # type: ignore[misc]
-    determines = _match(appears_in)
-    for row, (name, _) in enumerate(equations):
-        if row not in determines:
-            raise InputError(
-                f"'{name}' has no rate or algebraic variable left to determine: it constrains "
-                "the states themselves, or repeats another equation. Differentiate or remove it."
-            )
-
-    solved: list[str] = []
-    formulas, implicit, algebraics = casadi.SX(0, 1), [], []
-    for row, column in sorted(determines.items()):
+    def solve_for(row: int, column: int) -> bool:
+        nonlocal residuals, formulas
+        if not is_explicit(row, column):
+            return False
         residual, symbol = residuals[row], symbols[column]
-        if is_explicit(residual, column):
-            formula = -casadi.substitute(residual, symbol, 0) / casadi.jacobian(residual, symbol)
-            residuals = casadi.substitute(residuals, symbol, formula)
-            formulas = casadi.vertcat(casadi.substitute(formulas, symbol, formula), formula)
-            solved.append(names[column])
-        else:
-            implicit.append(row)
-            algebraics.append(names[column])
+        formula = -casadi.substitute(residual, symbol, 0) / casadi.jacobian(residual, symbol)
+        residuals = casadi.substitute(residuals, symbol, formula)
+        formulas = casadi.vertcat(casadi.substitute(formulas, symbol, formula), formula)
+        solved[row] = column
+        return True
+
+    def appearances() -> list[tuple[int, int]]:
+        pattern = casadi.jacobian_sparsity(residuals, stack(symbols)).get_triplet()
+        return [(row, column) for row, column in zip(*pattern, strict=True) if row not in solved]
+
+    # An equation with one unknown leaves no choice, and its solution may make others explicit.
+    progress = True
+    while progress:
+        entries = appearances()
+        counts = Counter(row for row, _ in entries)
+        progress = sum(solve_for(row, column) for row, column in entries if counts[row] == 1) > 0
+
+    appears_in: list[list[int]] = [[] for _ in names]
+    for row, column in sorted(appearances(), key=lambda entry: not is_explicit(*entry)):
+        appears_in[column].append(row)
+    determines = _match(appears_in)
+    implicit = {
+        row: column for row, column in sorted(determines.items()) if not solve_for(row, column)
+    }
+    taken = {*solved.values(), *implicit.values()}
+    rows = [(name, residuals[row]) for row, (name, _) in enumerate(equations)]
     return Roles(
-        formulas=dict(zip(solved, casadi.vertsplit(formulas), strict=True)),
-        algebraics=algebraics,
-        controls=[name for name in names if name not in solved and name not in algebraics],
-        implicit=[(equations[row][0], residuals[row]) for row in implicit],
+        formulas={names[column]: formulas[n] for n, column in enumerate(solved.values())},
+        algebraics=[names[column] for column in implicit.values()],
+        controls=[name for column, name in enumerate(names) if column not in taken],
+        implicit=[rows[row] for row in implicit],
+        surplus=[rows[row] for row in range(len(rows)) if row not in solved | implicit],
     )
 
 

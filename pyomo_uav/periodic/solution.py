@@ -100,7 +100,7 @@ class PeriodicSolution:
         self.solver = solver.name
         self.is_steady = proved.candidate.is_steady
         self.steady_objective = None if test is None else test.steady.objective
-        notes = [*solver.notes, *proved.candidate.problem.reading.notes, *proved.notes]
+        notes = [*solver.notes, *proved.candidate.problem.notes, *proved.notes]
         if proved.candidate.costates is None and not self.is_steady:
             notes.append(
                 f"The solver '{solver.name}' gave no duals, so the cycle is feasible as flown, "
@@ -172,7 +172,7 @@ class PeriodicSolution:
         """The slope of the objective against each state, for the objective as a minimum."""
         equations, values = self.candidate.problem.equations, self._costates
         names = [*equations.states, *equations.structure.integrals, *equations.passive]
-        columns = {name: values[:, names.index(name)] for name, _ in equations.structure.rate_of}
+        columns = {name: values[:, names.index(name)] for name in equations.rate_of}
         return frame(columns, self.candidate.clock(self._grid[1]))
 
     @cached_in_turn

@@ -11,10 +11,13 @@ from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.fourier_stage import Refinement, solve_on_nodes
+from pyomo_uav.periodic.free_period import solve_with_a_real_period
 from pyomo_uav.periodic.ladder import Ladder
 from pyomo_uav.periodic.loading import confirm_against_the_model
 from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.proof import prove
+from pyomo_uav.periodic.sampling import listed
+from pyomo_uav.periodic.snapshot import kept_fresh
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.steady import solve_steady
 from pyomo_uav.solvers.choice import choose_solver
@@ -55,15 +58,16 @@ def solve_periodic(
     Raises InputError for a model that cannot be handled, and SolveError if no cycle is proved.
     """
     require_tolerance(tolerance)
-    # A search that solves one model many times has read it already.
-    problem = model if isinstance(model, Problem) else Problem(model, drift)
     chosen, meshes = choose_solver(solver), refinement or Refinement()
 
-    def request() -> PeriodicSolution:
+    def request(problem: Problem, guess: Any = guess) -> PeriodicSolution:
         return _solved(problem, guess, Ladder(chosen, tolerance, meshes))
 
-    # A search has more attempts to make, and decides for itself when the solver has failed.
-    return request() if chosen is solver else chosen.answer(request)
+    if isinstance(model, Problem):  # A search has read its model, and has more attempts to make.
+        return request(model)
+    with kept_fresh(model):
+        problem = Problem(model, drift)
+        return chosen.answer(lambda: solve_with_a_real_period(problem, request, tolerance))
 
 
 def _solved(problem: Problem, guess: Any, ladder: Ladder) -> PeriodicSolution:
@@ -79,11 +83,22 @@ def _solved(problem: Problem, guess: Any, ladder: Ladder) -> PeriodicSolution:
         else:
             raise InputError("guess must be an earlier solution, or a dict by variable name.")
     except NotSolved as failure:
-        raise failure.with_advice(_ADVICE) from None
+        raise failure.with_advice(_advice(problem)) from None
     _require_a_meaningful_objective(solution)
     if not problem.reading.is_promised_autonomous:
         confirm_against_the_model(solution.model, solution.candidate, ladder.tolerance)
     return solution
+
+
+def _advice(problem: Problem) -> str:
+    """A state that only accumulates, such as a cost, can seldom return to its start."""
+    equations = problem.equations
+    if closed := [name for name in equations.accumulators if name not in equations.structure.drift]:
+        return (
+            f"Every state must return to its start, and no equation holds back {listed(closed)}. "
+            f"List a state that only accumulates in drift=. If that is not the cause: {_ADVICE}"
+        )
+    return _ADVICE
 
 
 def _require_a_meaningful_objective(solution: PeriodicSolution) -> None:

@@ -65,4 +65,5 @@ class Reading:
     is_promised_autonomous: bool
     start: float
     length: float
+    held: tuple[str, ...]
     notes: tuple[str, ...]

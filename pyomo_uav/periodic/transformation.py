@@ -21,8 +21,11 @@ from pyomo.dae import DerivativeVar, Integral
 
 from pyomo_uav import fourier
 from pyomo_uav.errors import InputError
+from pyomo_uav.periodic.ends import states_with_end_conditions
 from pyomo_uav.periodic.families import Families, add_times, apply_quadrature, time_set
 from pyomo_uav.periodic.rules import rules_of
+from pyomo_uav.periodic.sampling import require_every_member
+from pyomo_uav.periodic.snapshot import restored_afterwards
 from pyomo_uav.turns import in_turn
 
 
@@ -52,9 +55,12 @@ class FourierCollocation(Transformation):
         time = time_set(model, wrt)
         grid = _grid(time, nodes)
         drift = rules_of(model).drift if drift is None else drift
-        drifting = Families(model, time).names_of(drift, "drift")
+        families, given = Families(model, time), list(time)
+        drifting = families.names_of(drift, "drift")
+        drifting += states_with_end_conditions(model, families, drifting)
 
         add_times(model, time, grid)
+        require_every_member(model, time, given)
         time._fe = grid
         time.get_discretization_info().update(scheme="Fourier", nfe=nodes)
         families = Families(model, time)
@@ -70,14 +76,12 @@ class FourierCollocation(Transformation):
         for integral in list(model.component_objects(Integral)):
             _integrate(integral, time, grid)
 
+    @in_turn
     def _create_using(self, model: Any, **keywords: Any) -> Any:
-        # The arguments name components of the original, and the copy needs its own.
-        time = time_set(model, keywords.get("wrt"))
-        if keywords.get("drift") is not None:
-            keywords["drift"] = Families(model, time).names_of(keywords["drift"], "drift")
-        copy = model.clone()
-        self._apply_to(copy, **{**keywords, "wrt": copy.find_component(time)})
-        return copy
+        # A rule that closes over the original could not build the members of a clone.
+        with restored_afterwards(model):
+            self._apply_to(model, **keywords)
+            return model.clone()
 
 
 def _grid(time: Any, nodes: int) -> list[float]:

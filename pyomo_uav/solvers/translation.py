@@ -31,6 +31,8 @@ _DISCRETE = {
     "Disjunction": "apply a GDP transformation and use a mixed-integer solver",
     "LogicalConstraint": "use a mixed-integer solver",
     "Complementarity": "apply an MPEC transformation first",
+    "Arc": "apply 'network.expand_arcs' first",
+    "ExternalGreyBoxBlock": "use 'cyipopt', or write its equations in Pyomo",
 }
 # Rows that are out of use may outnumber the others this much before they are thrown away.
 _SPARE_ROWS = 50_000

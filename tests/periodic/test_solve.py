@@ -212,7 +212,7 @@ def test_an_infeasible_model_names_its_worst_constraint_and_keeps_the_iterate():
         (lambda m, t: m.u[t] <= (0.5 if t < 3 else 1), "jumps or corners"),
         (lambda m, t: m.x[t] <= 0.5 if t < 3 else pyo.Constraint.Skip, "change their form"),
         (lambda m, t: m.x[t] <= m.x[0] + 1, "another time"),
-        (lambda m, t: m.x[t] + m.y[t] == 1, "states themselves"),
+        (lambda m, t: m.x[t] ** 2 + m.y[t] ** 2 == 1, "states themselves"),
     ],
 )
 def test_what_cannot_be_handled_is_refused(rule, cause):

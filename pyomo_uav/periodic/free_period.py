@@ -1,0 +1,109 @@
+"""A free period kept away from zero, where any cycle closes, and from a false rest on a bound."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.periodic import starts
+from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.diagnosis import NotSolved
+from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.solution import PeriodicSolution
+
+# As shares of the starting period: where it has vanished, and a floor that keeps it well clear.
+_VANISHED, _CLEAR = 1e-4, 0.1
+_ON_THE_FLOOR = 0.05
+
+
+class Solve(Protocol):
+    def __call__(self, problem: Problem, guess: Any = ...) -> PeriodicSolution: ...
+
+
+def solve_with_a_real_period(problem: Problem, solve: Solve, tolerance: float) -> PeriodicSolution:
+    start = starts.from_values(problem, {})
+    scalars = np.where(start.scalars == 0, np.minimum(1.0, problem.scalar_upper), start.scalars)
+    if stretch := problem.time_scale(start.path.values[0, 0], scalars):
+        position, power = stretch
+        return _Period(problem, position, power, abs(scalars[position]), solve, tolerance).best()
+    # The period may be a formula of several variables.
+    solution = solve(problem)
+    found = solution.candidate
+    if _pace(found, found.scalars) < _VANISHED * _pace(found, scalars):
+        raise _refusal("The period")
+    return solution
+
+
+@dataclass(frozen=True)
+class _Period:
+    """The scalar at ``position``, to the ``power``, stretches time. It starts at ``usual``."""
+
+    problem: Problem
+    position: int
+    power: int
+    usual: float
+    solve: Solve
+    tolerance: float
+
+    def best(self) -> PeriodicSolution:
+        """The model's own bounds stand, unless they let the period vanish."""
+        problem, position = self.problem, self.position
+        lower, upper = problem.scalar_lower[position], problem.scalar_upper[position]
+        floors = [self.usual * share**self.power for share in (_VANISHED, _CLEAR)]
+        if not lower < floors[0] < upper:
+            return self._within(lower, upper)
+        collapsed, failure = None, None
+        for floor in floors:
+            try:
+                solution = self._within(*((floor, upper) if self.power > 0 else (lower, floor)))
+            except NotSolved as error:
+                failure = error
+                continue
+            found = solution.candidate
+            if math.isclose(found.scalars[position], floor, rel_tol=_ON_THE_FLOOR):
+                collapsed = collapsed or found
+            elif collapsed is None or not collapsed.beats(found, self.tolerance):
+                return solution
+        if collapsed is None and failure is not None:
+            raise failure
+        raise _refusal(f"The period, which '{problem.equations.scalars[position]}' sets,")
+
+    def _within(self, lower: float, upper: float) -> PeriodicSolution:
+        """IPOPT's first steps can throw the period onto a bound, past a better cycle.
+
+        So an answer there meets a rival, whose shape was settled before its period was set free.
+        """
+        name = self.problem.equations.scalars[self.position]
+        free = self.problem.with_bounds(name, lower, upper)
+        solution = self.solve(free)
+        ended = solution.candidate.scalars[self.position]
+        if np.isclose(ended, [lower, upper], atol=0).any() and not np.isclose(ended, self.usual):
+            with suppress(SolveError):
+                held = self.solve(self.problem.with_bounds(name, self.usual, self.usual))
+                rival = self.solve(free, held)
+                if rival.candidate.beats(solution.candidate, self.tolerance):
+                    return rival
+        return solution
+
+
+def _pace(found: Candidate, scalars: Array) -> float:
+    """How fast the states would move, per horizon, a little way off the cycle."""
+    problem, sizes = found.problem, found.scales.columns
+    points = found.path.values[:, 0, : len(sizes)] + 0.1 * sizes * np.sqrt(
+        np.arange(len(sizes)) + 1
+    )
+    rates = problem.along(points, found.path.breaks[:-1], scalars)[0]
+    return float(np.abs(rates / sizes[: rates.shape[-1]]).max())
+
+
+def _refusal(subject: str) -> InputError:
+    return InputError(
+        f"{subject} shrinks to zero, where nothing moves and any state closes. "
+        "Bound the period from below by the shortest cycle that you would accept."
+    )
