@@ -48,3 +48,32 @@ def limited_aircraft(seed):
         load_factor_min=random.uniform(-0.5, 0.8),
         load_factor_max=random.uniform(1.15, 3),
     )
+
+
+def propeller_aircraft(seed):
+    """Electric on even seeds and piston on odd ones, with an operator's limits."""
+    airframe, random = aircraft(seed), np.random.default_rng([seed, 2])
+    fullest_lift = airframe.cl0 + airframe.cl_alpha * airframe.alpha_max
+    stall = math.sqrt(2 * airframe.weight / (1.1 * airframe.wing_area * fullest_lift))
+    drag = airframe.cd0 + fullest_lift**2 / (math.pi * airframe.oswald * airframe.aspect_ratio)
+    sink = stall * drag / fullest_lift
+    band = stall**2 / airframe.gravity * math.exp(random.uniform(math.log(0.5), math.log(8)))
+    piston = {"bsfc": random.uniform(7e-8, 1.6e-7), "glide": "stop" if seed % 10 > 1 else "idle"}
+    return airframe.replace(
+        **(piston if seed % 2 else {}),
+        engine="piston" if seed % 2 else "electric",
+        power_max=airframe.weight * sink * random.uniform(4, 14),
+        propeller_diameter=math.sqrt(airframe.wing_area) * random.uniform(0.3, 0.6),
+        restart_time=random.uniform(0.02, 2 if seed % 2 else 0.2),
+        friction=random.uniform(0.03, 0.2),
+        stopped_drag_area=airframe.wing_area * random.uniform(0, 0.004),
+        density=None,
+        altitude=random.uniform(50, 900),
+        altitude_band=band,
+        speed_min=stall * random.uniform(0.9, 1.25),
+        speed_max=stall * random.uniform(1.4, 2.5),
+        load_factor_min=random.uniform(0, 0.8),
+        load_factor_max=random.uniform(1.2, 2.5),
+        gamma_max=math.radians(random.uniform(8, 30)),
+        burn_min=band / sink * math.exp(random.uniform(math.log(0.03), math.log(1.5))),
+    )

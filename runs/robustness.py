@@ -1,7 +1,8 @@
-"""Solves seeded aircraft from no guess:  python robustness.py [plain | limited | baselines]
+"""Solves seeded aircraft from no guess:  python robustness.py [SET]
 
 plain: 200 aircraft, each of which must beat level flight.
 limited: 50 with a random height band and random speed and load limits.
+propellers: 100 piston and electric ones, with a band, random limits and a shortest burn.
 baselines: 10 on which each baseline must lie between FIPS-ED and level flight.
 """
 
@@ -23,12 +24,22 @@ def limited(seed):
     return cycle.verified, cycle.saving
 
 
+def propellers(seed):
+    cycle = pyomo_uav.solve(fleet.propeller_aircraft(seed))
+    return cycle.verified, cycle.saving
+
+
 def baselines(seed):
     steady, ours, *others = pyomo_uav.compare(fleet.aircraft(seed))["saving"]
     return all(steady < saving < ours for saving in others), ours
 
 
-TRIALS = {"plain": (plain, 200), "limited": (limited, 50), "baselines": (baselines, 10)}
+TRIALS = {
+    "plain": (plain, 200),
+    "limited": (limited, 50),
+    "propellers": (propellers, 100),
+    "baselines": (baselines, 10),
+}
 
 if __name__ == "__main__":
     trial, count = TRIALS[sys.argv[1] if sys.argv[1:] else "plain"]

@@ -18,7 +18,7 @@ from pyomo_uav.baselines.trial import NotCovered, Trial
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.flight.attempts import Settings
 from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.level import LevelFlight, level_flight
+from pyomo_uav.flight.level import LevelFlight
 from pyomo_uav.flight.replay import TABLE_TOLERANCE, check_table
 from pyomo_uav.flight.result import FORMAT_VERSION, Result
 from pyomo_uav.flight.search import search
@@ -80,7 +80,7 @@ def compare_methods(
     cycle = Result(search(case, settings, look_further=False))
     seconds = time.perf_counter() - started
     methods: dict[str, Callable[[], Trial]] = {
-        "steady": lambda: _steady(case, level_flight(case), cycle.period),
+        "steady": lambda: _steady(cycle.level, cycle.period),
         "fips_ed": lambda: Trial(cycle.consumption, cycle.columns),
         "smoothed_thrust": lambda: smoothed_thrust(cycle, sharpness, settings),
         "flatness": lambda: flatness(cycle, harmonics, settings),
@@ -109,10 +109,10 @@ def compare_methods(
     return Comparison(case, sharpness, harmonics, rows, tables)
 
 
-def _steady(case: Case, level: LevelFlight, duration: float) -> Trial:
+def _steady(level: LevelFlight, duration: float) -> Trial:
     times = np.array([0.0, duration])
     constants = {
-        "z_m": case.altitude,
+        "z_m": level.altitude,
         "gamma_rad": 0.0,
         "speed_m_s": level.speed,
         "alpha_rad": level.alpha,
@@ -127,7 +127,12 @@ def _steady(case: Case, level: LevelFlight, duration: float) -> Trial:
 def _flown(cycle: Result, trial: Trial, overshoot: float) -> tuple[dict[str, float], str]:
     """A method's figures are shown only if its controls, flown again, bear them out."""
     # A shortest burn means nothing to a smooth thrust. Where it binds, the baselines have declined.
-    check = check_table(cycle.case.replace(burn_min=None), trial.table, trial.fuel_rate)
+    case = cycle.case.replace(burn_min=None)
+    if not np.ptp(trial.table["z_m"]):  # Level flight may be best at another height than the start.
+        case = case.replace(
+            altitude=cycle.level.altitude, period_min=cycle.period, period_max=cycle.period
+        )
+    check = check_table(case, trial.table, trial.fuel_rate)
     if not max(check.closure_error, check.objective_error) <= TABLE_TOLERANCE or np.isnan(
         check.objective
     ):

@@ -15,6 +15,7 @@ def command(folder: Path, as_json: bool) -> int:
     """Fly a saved run again, from its case and its trajectory table."""
     from pyomo_uav.files.runs import check_run
     from pyomo_uav.flight.result import consumption_key
+    from pyomo_uav.report.words import rate_unit
 
     case, check = check_run(folder)
     electric = case.powerplant.electric
@@ -44,9 +45,10 @@ def command(folder: Path, as_json: bool) -> int:
             [
                 *[(f"Closure of {name}", f"{miss:.1e}") for name, miss in check.closure.items()],
                 ("Limits and rows", f"{check.violation:.1e}"),
-                ("Power flown", f"{check.objective:.7g} W")
-                if electric
-                else ("Fuel rate flown", f"{check.objective:.7g} kg/s"),
+                (
+                    f"{'Power' if electric else 'Fuel rate'} flown",
+                    rate_unit(check.objective, electric)(check.objective),
+                ),
             ]
         )
     else:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from typing import NamedTuple
 
 from pyomo_uav.files.numbers import is_number, starts_with_number
+from pyomo_uav.files.row_names import advice_on
 from pyomo_uav.files.tables import SPACES, Line, Table, key_of, split_title
 from pyomo_uav.flight.case import FIELDS
 
@@ -33,16 +33,7 @@ def known_name(title: str) -> str | None:
 
 
 def unknown_name(title: str) -> str:
-    key = key_of(split_title(title)[0])
-    nearest = difflib.get_close_matches(key, _NAMES, n=1, cutoff=0.6) or [
-        k for k in _NAMES if key and k.startswith(key)
-    ]
-    advice = (
-        f"Did you mean {_NAMES[nearest[0]]}?"
-        if nearest
-        else "`pyomo-uav example aerosonde` shows a case."
-    )
-    return f"{title[:60]!r} is not a name that a case has. {advice}"
+    return f"{title[:60]!r} is not a name that a case has. {advice_on(split_title(title)[0])}"
 
 
 def score(lines: list[Line]) -> float:

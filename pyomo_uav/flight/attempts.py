@@ -5,21 +5,32 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from pyomo_uav.flight.burns import heights_of
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.guess import SWING, swinging_guess
-from pyomo_uav.flight.level import LevelFlight
+from pyomo_uav.flight.level import LevelFlight, consumption_per_metre
+from pyomo_uav.flight.sawtooth import Sawtooth, sawtooth_guess
 from pyomo_uav.flight.window import Window
+from pyomo_uav.fpsed.arcs import HIGH, LOW
+from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.fourier_stage import Refinement
+from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.solution import PeriodicSolution
-from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance, solve_periodic, survey
+from pyomo_uav.periodic.solve import (
+    TOLERANCE,
+    hold_steady,
+    require_tolerance,
+    solve_periodic,
+    survey,
+)
 from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
@@ -60,6 +71,9 @@ class Attempts:
         #: What a cycle has to beat. It is infinite if a model's added constraints forbid level
         #: flight.
         self.yardstick = level.consumption
+        #: Whether constraints that a user added change level flight, or forbid it.
+        self.is_level_constrained = False
+        self._per_metre = consumption_per_metre(case, level)
         self._count = 0
         self._lost: NotSolved | None = None
 
@@ -70,15 +84,45 @@ class Attempts:
         if self.failures and (2 * len(self.failures) > self._count or self.yardstick == np.inf):
             raise self.failures[0]
 
+    def quietly(self) -> Attempts:
+        """For solves after the search has ended, which nobody watches any more."""
+        self.settings = replace(self.settings, progress=None)
+        return self
+
+    def hold_level(self, problem: Problem) -> PeriodicSolution | None:
+        """Level flight if it passes the problem's check, or else the best that does."""
+        level, settings = self.level, self.settings
+        values = {"z": level.altitude, "gamma": 0.0, "speed": level.speed, "alpha": level.alpha}
+        values["throttle"] = level.throttle
+        return hold_steady(problem, values, settings.solver, settings.tolerance)
+
     def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
-        return found is not None and found.objective < self.yardstick * (1 - LEAST_SAVING)
+        """Whether it beats level flight at each of its heights, to first order in the height."""
+        if found is None:
+            return False
+        cycle = found if isinstance(found, Candidate) else found.candidate
+        rises = heights_of(cycle) - self.level.altitude if self._per_metre else np.zeros(1)
+        yardstick = self.yardstick + min((self._per_metre * rises).min(), 0)
+        return bool(found.objective < yardstick * (1 - LEAST_SAVING))
 
     def guess(self, period: float, swing: float = SWING) -> dict[str, Any]:
         shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
         guess: dict[str, Any] = swinging_guess(self.case, self.level, period, shares, swing)
         if self.on_off:
             guess["burning"] = guess.pop("throttle")
+            duty, least = guess["burning"].mean(), (self.case.burn_min or 0.0) / period
+            if least > duty:  # The same impulse, from a longer and weaker burn.
+                guess["burning"] = np.abs((shares + 0.5) % 1 - 0.5) < least / 2
+                guess["throttle"] = duty / least
         return {**guess, "period": period}
+
+    def sawtooth_start(self, tooth: Sawtooth) -> Candidate:
+        """On two arcs, with short cells at the corners."""
+        corner = self.level.phugoid_period / tooth.period
+        mesh = Mesh.graded([0.0, tooth.burn / tooth.period, 1.0], corner / 4, corner)
+        values = sawtooth_guess(self.case, self.level, tooth, mesh.breaks)
+        values |= {"throttle": np.array(tooth.climb.throttle), "period": np.array(tooth.period)}
+        return starts.from_arcs(self.problem, values, mesh, {"burning": (HIGH, LOW)})
 
     def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
         with self._counted(window):

@@ -94,6 +94,11 @@ class Case:
     def weight(self) -> float:
         return self.mass * self.gravity
 
+    @property
+    def searches_short_periods(self) -> bool:
+        """With no band and no period, the search stays near the phugoid's."""
+        return self.altitude_band is None and self.period_min is None and self.period_max is None
+
     def density_at(self, altitude: Any) -> Any:
         return air.standard_density(altitude) if self.density is None else self.density
 
@@ -107,10 +112,14 @@ class Case:
             return ParabolicWing(_given(self.cl0), _given(self.cl_alpha), _given(self.cd0), induced)
         return FittedWing.fit(self.polar, self.cd0 or 0.0, induced)
 
+    @property
+    def alpha_rows(self) -> tuple[float, float]:
+        return _given(self.alpha_min, -_DEFAULT_ALPHA), _given(self.alpha_max, _DEFAULT_ALPHA)
+
     @cached_property
     def alpha_range(self) -> tuple[float, float]:
         """The case's limits on α, within the polar's rows below the stall."""
-        low, high = _given(self.alpha_min, -_DEFAULT_ALPHA), _given(self.alpha_max, _DEFAULT_ALPHA)
+        low, high = self.alpha_rows
         if isinstance(self.wing, FittedWing):
             return max(low, self.wing.alpha_range[0]), min(high, self.wing.alpha_range[1])
         return low, high

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -73,11 +72,8 @@ def whole_flight(
         )
         masses = np.geomspace(case.mass, case.mass - store, spans + 2)
         cycles = _cycles_at(case, masses, settings)
-        savings = np.array([cycle.saving for cycle in cycles])
         left = np.append(masses[:-1] - masses[-1], 0.0)
-        spells, steady = _spells(
-            case, masses, lambda at: np.interp(at, masses[::-1], savings[::-1])
-        )
+        spells, steady = _spells(case, masses, cycles)
         times = np.append(0.0, np.cumsum(spells))
 
     electric = case.powerplant.electric
@@ -96,7 +92,7 @@ def whole_flight(
     notes = list(cycles[0].notes)
     if not cycles[0].is_level and times[-1] < _FEW_CYCLES * cycles[0].period:
         notes.append(
-            f"The flight lasts only about {times[-1] / cycles[0].period:.2g} cycles, "
+            f"The flight lasts only about {times[-1] / cycles[0].period:.1f} cycles, "
             "so the time is uncertain by a part of one cycle."
         )
     return Endurance(case, float(times[-1]), float(steady.sum()), schedule, tuple(notes))
@@ -136,7 +132,7 @@ def _cycles_at(case: Case, masses: Array, settings: Settings) -> list[Result]:
     return cycles
 
 
-def _spells(case: Case, masses: Array, saving: Callable[[Array], Array]) -> tuple[Array, Array]:
+def _spells(case: Case, masses: Array, cycles: list[Result]) -> tuple[Array, Array]:
     """The time ∫ dm / rate between each mass and the next, when cycling and when level."""
     points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     # In the logarithm of the mass a jet's integrand is constant, which is Breguet's formula.
@@ -147,4 +143,8 @@ def _spells(case: Case, masses: Array, saving: Callable[[Array], Array]) -> tupl
         [level_flight(case.replace(mass=mass)).consumption for mass in at.ravel()], at.shape
     )
     steps = half * weights * at / rates
-    return (steps / (1 - saving(at))).sum(axis=1), steps.sum(axis=1)
+    # Each consumption as a share of level flight's at the starting height, which changes slowly.
+    shares = np.array([[cycle.consumption, cycle.level.consumption] for cycle in cycles])
+    shares /= [[level_flight(cycle.case).consumption] for cycle in cycles]
+    cycling, level = (steps / np.interp(at, masses[::-1], own[::-1]) for own in shares.T)
+    return cycling.sum(axis=1), level.sum(axis=1)

@@ -1,84 +1,40 @@
-"""What a user should know beside the figures: the limits that bind, and the notes."""
+"""What a user should know beside the figures."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from pyomo_uav.flight.case import UNITS
-from pyomo_uav.flight.engines import Jet
+from pyomo_uav.flight.burns import heights_of
+from pyomo_uav.flight.level import consumption_per_metre
 from pyomo_uav.flight.search import LONGER, Found
 from pyomo_uav.flight.wings import FittedWing
-from pyomo_uav.periodic.cells import SHORTEST_PULSE
-from pyomo_uav.periodic.sensitivity import limit_slopes
-from pyomo_uav.periodic.structure import LOWER, UPPER
 
 # The model holds the mass constant, which is wrong by about half of what one cycle burns.
 _MASS_SHARE = 0.01
 _ON_THE_EDGE = 1e-5
 _NARROW_POLAR = math.radians(10)
-# The model's bounds under the case's names. The rest are stops of the throttle, and no limits.
-_ROWS = {
-    ("speed", LOWER): "speed_min",
-    ("speed", UPPER): "speed_max",
-    ("alpha", LOWER): "alpha_min",
-    ("alpha", UPPER): "alpha_max",
-    ("gamma", LOWER): "gamma_max",
-    ("gamma", UPPER): "gamma_max",
-    ("period", LOWER): "period_min",
-    ("period", UPPER): "period_max",
-    ("throttle", UPPER): "thrust_max",
-    SHORTEST_PULSE: "burn_min",
-}
-_NOT_LIMITS = {"throttle", "burning", "above_floor"}
-
-
-class Limit(NamedTuple):
-    """``gain_per_unit``: the share of level flight's consumption saved by relaxing it one unit."""
-
-    limit: str
-    unit: str
-    gain_per_unit: float
-
-
-def binding_limits(found: Found) -> list[Limit]:
-    solution, engine = found.solution, found.case.powerplant
-    gains: dict[str, float] = {}
-    for row, slope in limit_slopes(solution.candidate).items():
-        name = _ROWS.get(row, row.name)
-        if name == "thrust_max":
-            if not isinstance(engine, Jet):
-                continue
-            slope /= engine.thrust_max - engine.thrust_min
-        elif name == "burn_min":
-            slope /= solution.period
-        if name not in _NOT_LIMITS:
-            gains[name] = gains.get(name, 0.0) + abs(slope) / found.level.consumption
-    return [Limit(name, UNITS.get(name, ""), gain) for name, gain in sorted(gains.items())]
+# In metres: a dip below sea level that is only rounding.
+_AWASH = 1e-3
+# A smaller share of level flight's consumption does not show in the saving's two decimals.
+_NOTABLE = 1e-4
 
 
 def notes(found: Found) -> list[str]:
-    return [*_on_the_answer(found), *_on_the_polar(found), *found.notes, *found.solution.notes]
+    return [
+        *_on_the_answer(found),
+        *_on_the_heights(found),
+        *_on_the_polar(found),
+        *found.notes,
+        *found.solution.notes,
+    ]
 
 
 def _on_the_answer(found: Found) -> Iterator[str]:
     case, (shortest, longest), solution = found.case, found.window, found.solution
     period = solution.period
     if found.is_level:
-        periods = (
-            f"of {longest:.3g} s"
-            if shortest == longest
-            else f"from {shortest:.3g} to {longest:.3g} s"
-        )
-        yield (
-            f"No cycle with a period {periods} was found to beat level flight, so the gain is nil."
-        )
-        if case.powerplant.stops and case.altitude_band is None and case.period_max is None:
-            yield (
-                "An engine that stops earns back its restart only on a long glide. "
-                "Try an --altitude-band."
-            )
+        yield from _on_level_flight(found)
     elif (repeats := found.window.repeats(period)) > 1:
         yield (
             f"The best way to fill the period that was asked for is to fly this {period:.4g} s "
@@ -87,7 +43,7 @@ def _on_the_answer(found: Found) -> Iterator[str]:
     elif shortest < longest and math.isclose(period, shortest, rel_tol=_ON_THE_EDGE):
         yield (
             f"The best period is on the window's lower edge, {shortest:.4g} s. A shorter cycle "
-            f"would save more: ask for it with --period {shortest / 3:.3g}:{longest:.3g}."
+            f"would save more: ask for it with --period {seconds(shortest / 3)}:{seconds(longest)}."
         )
     on_edge = (
         not found.is_level
@@ -100,7 +56,7 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             f"The best period is on the window's upper edge, {longest:.4g} s. "
             * on_edge
             + f"A longer cycle would save more, and swing further: ask for it with --period "
-            f"{shortest:.3g}:{math.ceil(wider)}"
+            f"{seconds(shortest)}:{math.ceil(wider)}"
             + (", or give an --altitude-band." if case.altitude_band is None else ".")
         )
     share = solution.objective * period / case.mass
@@ -109,6 +65,53 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             f"One cycle burns {share:.1%} of the mass, and the model holds the mass constant "
             "within a cycle. Check the engine's consumption and its unit."
         )
+
+
+def _on_level_flight(found: Found) -> Iterator[str]:
+    case, (shortest, longest) = found.case, found.window
+    periods = f"from {seconds(shortest)} to {seconds(longest)} s"
+    if shortest == longest:
+        periods = f"of {seconds(longest)} s"
+    if (case.burn_min or 0) >= longest:
+        yield f"No period {periods} has room for a glide after a burn of burn_min."
+    elif case.altitude_band is not None and case.period_min is case.period_max is None:
+        yield "No cycle within the band was found to beat level flight, so the gain is nil."
+    else:
+        is_too_short = case.searches_short_periods and case.powerplant.stops
+        verdict = "." if is_too_short else ", so there the gain is nil."
+        yield f"No cycle with a period {periods} was found to beat level flight{verdict}"
+    if case.searches_short_periods:
+        why = "An engine that stops earns back its restart only on a long glide"
+        yield (why if case.powerplant.stops else "A longer one may") + ": give an --altitude-band."
+
+
+def _on_the_heights(found: Found) -> Iterator[str]:
+    case, level, start = found.case, found.level, found.start
+    lowest = float(heights_of(found.solution.candidate).min())
+    # With a density of its own, a case's heights are only relative to the start.
+    if case.density is None and lowest < -_AWASH <= case.altitude:
+        yield (
+            f"The path dips {-lowest:.2g} m below sea level, since altitude is where the burn "
+            f"starts and is no floor. Give an altitude of {math.ceil(case.altitude - lowest)} m "
+            "or more above the ground."
+        )
+    per_100_m = 100 * consumption_per_metre(case, level) / level.consumption
+    if found.is_level and case.altitude_band is not None and per_100_m < -10 * _NOTABLE:
+        yield (
+            f"Level flight 100 m higher uses {-per_100_m:.1%} less. A cycle that gains only by "
+            "its height is not counted."
+        )
+    if level.consumption < start.consumption * (1 - _NOTABLE):
+        yield (
+            f"The saving is against level flight at {level.altitude:.0f} m, the best of the "
+            f"cycle's heights. That alone uses {1 - level.consumption / start.consumption:.2%} "
+            f"less than at {start.altitude:.0f} m, where the cycle starts."
+        )
+
+
+def seconds(duration: float) -> str:
+    """Three digits, and never an exponent."""
+    return f"{duration:.3g}" if duration < 100 else f"{duration:.0f}"
 
 
 def _on_the_polar(found: Found) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from pyomo_uav.flight.case import Case
 _SCAN = 17
 # Flight at less lift than this would be at absurd speed.
 _LEAST_LIFT = 1e-3
+# Two level flights whose consumptions are within this share of each other are equally good.
+_TIE = 1e-10
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -29,11 +32,13 @@ class LevelFlight:
     consumption: float
     phugoid_period: float
     sink_rate: float
+    altitude: float
 
 
-def level_flight(case: Case) -> LevelFlight:
+def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
     """Raises SolveError, with the reason, if the aircraft cannot fly level at all."""
-    engine, density = case.powerplant, case.density_at(case.altitude)
+    altitude = case.altitude if altitude is None else altitude
+    engine, density = case.powerplant, case.density_at(altitude)
     lift_at_unit_speed = 2 * case.weight / (density * case.wing_area)
 
     def flown(alpha: float) -> tuple[float, float]:
@@ -49,12 +54,12 @@ def level_flight(case: Case) -> LevelFlight:
 
     def throttle_at(alpha: float) -> float:
         speed, drag = flown(alpha)
-        return _root(lambda throttle: engine.thrust(throttle, speed, density) - drag, 0.0, 1.0)
+        return root(lambda throttle: engine.thrust(throttle, speed, density) - drag, 0.0, 1.0)
 
     def consumption(alpha: float) -> float:
         return engine.consumption(throttle_at(alpha), flown(alpha)[0], density)
 
-    low, high = _alpha_within_speed_limits(case, lift_at_unit_speed)
+    low, high = alpha_within_speed_limits(case, lift_at_unit_speed)
     easiest = _least(demand, low, high)
     if demand(easiest) > 1:
         speed, drag = flown(easiest)
@@ -65,7 +70,7 @@ def level_flight(case: Case) -> LevelFlight:
         )
     # Demand has one valley. Each side of it has at most one stretch between idle and full thrust.
     stretches = [
-        [_root(lambda alpha, at=at: demand(alpha) - at, easiest, end) for at in (0, 1)]  # type: ignore[misc]
+        [root(lambda alpha, at=at: demand(alpha) - at, easiest, end) for at in (0, 1)]  # type: ignore[misc]
         for end in (low, high)
         if demand(end) >= 0
     ]
@@ -84,10 +89,46 @@ def level_flight(case: Case) -> LevelFlight:
         consumption=float(consumption(alpha)),
         phugoid_period=math.pi * math.sqrt(2) * speed / case.gravity,
         sink_rate=speed * drag / case.weight,
+        altitude=altitude,
     )
 
 
-def _alpha_within_speed_limits(case: Case, lift_at_unit_speed: float) -> tuple[float, float]:
+def best_level_flight(case: Case, start: LevelFlight, lowest: float, highest: float) -> LevelFlight:
+    """The best among these heights. ``start`` is at one of them, and wins a tie."""
+    if case.density is not None:
+        return start
+
+    @cache
+    def at(share: float) -> LevelFlight:
+        try:
+            return level_flight(case, lowest + share * (highest - lowest))
+        except SolveError:  # A zoom can pass through heights that the aircraft cannot hold.
+            return dataclasses.replace(start, consumption=math.inf)
+
+    def beats(one: LevelFlight, other: LevelFlight) -> bool:
+        return one.consumption < other.consumption * (1 - _TIE)
+
+    end, inward = min((0.0, 0.01), (1.0, 0.99), key=lambda pair: at(pair[0]).consumption)
+    best = at(end)
+    if any(beats(other, best) for other in (start, at(0.5), at(inward))):
+        best = at(_least(lambda share: at(share).consumption, 0.0, 1.0))
+    return best if beats(best, start) else start
+
+
+def consumption_per_metre(case: Case, level: LevelFlight) -> float:
+    """The slope of level flight's consumption against its height."""
+    if case.density is not None:
+        return 0.0
+    try:
+        rise = level.consumption - level_flight(case, level.altitude - 1.0).consumption
+    except SolveError:
+        return 0.0
+    return rise if abs(rise) > _TIE * level.consumption else 0.0
+
+
+def alpha_within_speed_limits(
+    case: Case, lift_at_unit_speed: float, speed_cap: float = math.inf
+) -> tuple[float, float]:
     low, high = case.alpha_range
     least, most = (case.wing.coefficients(alpha)[0] for alpha in (low, high))
     if most <= _LEAST_LIFT:
@@ -97,7 +138,10 @@ def _alpha_within_speed_limits(case: Case, lift_at_unit_speed: float) -> tuple[f
         )
     stall = math.sqrt(lift_at_unit_speed / most)
     fastest = math.sqrt(lift_at_unit_speed / max(least, _LEAST_LIFT))
-    slow, fast = max(case.speed_min or 0.0, stall), min(case.speed_max or math.inf, fastest)
+    slow, fast = (
+        max(case.speed_min or 0.0, stall),
+        min(case.speed_max or math.inf, fastest, speed_cap),
+    )
     if slow > fast:
         conflict = (
             f"speed_max is {fast:.4g} m/s, and at alpha_max it needs {stall:.4g} m/s"
@@ -108,7 +152,7 @@ def _alpha_within_speed_limits(case: Case, lift_at_unit_speed: float) -> tuple[f
 
     def alpha_at(speed: float) -> float:
         lift = lift_at_unit_speed / speed**2
-        return _root(lambda alpha: case.wing.coefficients(alpha)[0] - lift, low, high)
+        return root(lambda alpha: case.wing.coefficients(alpha)[0] - lift, low, high)
 
     return alpha_at(fast), high if slow == stall else alpha_at(slow)
 
@@ -116,7 +160,7 @@ def _alpha_within_speed_limits(case: Case, lift_at_unit_speed: float) -> tuple[f
 # SciPy has these two, but importing it takes several times as long as a whole solve.
 
 
-def _root(function: Callable[[float], float], start: float, end: float) -> float:
+def root(function: Callable[[float], float], start: float, end: float) -> float:
     """Where a monotonic function is zero, by the Illinois method; else the end nearer to it."""
     at_start, at_end = function(start), function(end)
     if at_start * at_end >= 0:

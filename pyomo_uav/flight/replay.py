@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.flight.burns import shortest_run
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.engines import Engine
 from pyomo_uav.flight.level import level_flight
@@ -80,7 +81,7 @@ class Replay:
         broken["the period window"] = float(not period_window(case, level).repeats(self._period))
         if case.burn_min:
             is_open = self._rows["throttle"] > TABLE_TOLERANCE * level.throttle
-            shortest = _shortest_run(self._times, running if self._stops else is_open)
+            shortest = shortest_run(self._times, running if self._stops else is_open)
             broken["burn_min"] = 1 - shortest / case.burn_min
         worst = max(broken, key=lambda name: np.nan_to_num(broken[name], nan=np.inf))
         missed = 0.0 if claimed is None else abs(consumption - claimed) / level.consumption
@@ -124,9 +125,3 @@ def _throttle_for(engine: Engine, thrust: Array, speed: Array, density: Any) -> 
         low, high = np.where(miss < 0, throttle, low), np.where(miss > 0, throttle, high)
         throttle = np.where(off, (low + high) / 2, throttle)
     return throttle
-
-
-def _shortest_run(times: Array, on: Array) -> float:
-    rises, falls = (times[side & ~np.roll(side, 1)] for side in (on, ~on))
-    lengths = ((falls[:, None] - rises) % times[-1]).min(axis=0, initial=np.inf)
-    return float(lengths.min(initial=np.inf))

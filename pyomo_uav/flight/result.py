@@ -8,6 +8,8 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.flight import findings, table
+from pyomo_uav.flight.burns import GLIDE
+from pyomo_uav.flight.limits import Limit, binding_limits
 from pyomo_uav.flight.search import Found
 from pyomo_uav.periodic.solution import FourierStage, frame
 from pyomo_uav.turns import cached_in_turn
@@ -32,7 +34,7 @@ class Result:
     def __init__(self, found: Found) -> None:
         self._found = found
         self.case, self.level, self.solution = found.case, found.level, found.solution
-        self.is_level = found.is_level
+        self.is_level, self.window = found.is_level, found.window
         self.check = found.solution.check
         self.solver = found.solution.solver
         self.period = found.solution.period
@@ -59,13 +61,13 @@ class Result:
         return [
             arc.start_s
             for before, arc in zip([arcs[-1], *arcs], arcs, strict=False)
-            if (before.engine == table.GLIDE) != (arc.engine == table.GLIDE)
+            if (before.engine == GLIDE) != (arc.engine == GLIDE)
         ]
 
     @property
     def burn_time(self) -> float:
         """The seconds of each cycle that are not a glide."""
-        return sum(arc.end_s - arc.start_s for arc in self.arcs if arc.engine != table.GLIDE)
+        return sum(arc.end_s - arc.start_s for arc in self.arcs if arc.engine != GLIDE)
 
     @cached_in_turn
     def trajectory(self) -> pd.DataFrame:
@@ -80,10 +82,7 @@ class Result:
     def limits(self) -> pd.DataFrame:
         """The limits that bind, and what relaxing each by one unit would add to the saving."""
         return frame(
-            {
-                name: [getattr(limit, name) for limit in self.binding]
-                for name in findings.Limit._fields
-            }
+            {name: [getattr(limit, name) for limit in self.binding] for name in Limit._fields}
         )
 
     @cached_in_turn
@@ -92,9 +91,9 @@ class Result:
 
         None for a narrow window.
         """
-        if not self._found.curve:
+        if self._found.curve is None:
             return None
-        periods, values = np.array(self._found.curve).T
+        periods, values = np.array(self._found.curve.points).T
         key = consumption_key(self.case.powerplant.electric)
         return frame(
             {"period_s": periods, key: values, "saving": 1 - values / self.level.consumption}
@@ -174,5 +173,5 @@ class Result:
         return table.trajectory(self._found)
 
     @cached_in_turn
-    def binding(self) -> list[findings.Limit]:
-        return findings.binding_limits(self._found)
+    def binding(self) -> list[Limit]:
+        return binding_limits(self._found)

@@ -3,28 +3,41 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pyomo_uav.errors import InputError
-from pyomo_uav.flight.attempts import Attempts, Settings
+from pyomo_uav.flight.attempts import LEAST_SAVING, Attempts, Settings
+from pyomo_uav.flight.burns import GLIDE, heights_of, modes, shortest_burn
 from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.level import LevelFlight, level_flight
+from pyomo_uav.flight.level import LevelFlight, best_level_flight, level_flight
 from pyomo_uav.flight.model import aircraft_model
+from pyomo_uav.flight.own_model import require_an_aircraft, with_own_model
 from pyomo_uav.flight.valleys import Valleys, best_valley
-from pyomo_uav.flight.walk import Walk, walk
+from pyomo_uav.flight.walk import Curve, best_with_a_pulse, walk
 from pyomo_uav.flight.window import LONGEST, Window, period_window
+from pyomo_uav.fpsed.arcs import LOW
 from pyomo_uav.periodic.diagnosis import NotSolved
+from pyomo_uav.periodic.mesh import Mesh
+from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.snapshot import kept_fresh
 from pyomo_uav.periodic.solution import PeriodicSolution
-from pyomo_uav.periodic.solve import hold_steady
 from pyomo_uav.turns import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
 LONGER, _CLEAR_LEAD = 3.0, 1e-3
 # Laps whose speeds agree to this share of level flight's are repeats.
 _MOST_REPEATS, _ALIKE = 12, 3e-3
+# The model's own names, as the case's rows.
+_AS_ROWS = {
+    "'shortest_on'": "'burn_min'",
+    "'above_floor'": "'altitude_band'",
+    "'speed' is broken": "'speed_min' or 'speed_max' is broken",
+    "'alpha' is broken": "'alpha_min' or 'alpha_max' is broken",
+    "'gamma' is broken": "'gamma_max' is broken",
+    "'z[0]'": "'altitude'",
+}
 _ADVICE = (
     "Loosen the limit that is named, or narrow the period window; a looser tolerance or another "
     "solver may also get through."
@@ -33,17 +46,22 @@ _ADVICE = (
 
 @dataclass(frozen=True)
 class Found:
-    """``curve`` holds pairs of period and consumption, and ``valleys`` serves the next case."""
+    """``level`` is the yardstick, and ``start`` level flight at the height where the cycle starts.
+
+    ``curve`` gives pairs of period and consumption, and ``valleys`` serves the next case.
+    """
 
     case: Case
     level: LevelFlight
+    start: LevelFlight
     window: Window
     solution: PeriodicSolution
     is_level: bool
-    curve: list[tuple[float, float]] = field(default_factory=list)
+    curve: Curve | None = None
     valleys: Valleys | None = None
     longer_saves_more: bool = False
     notes: tuple[str, ...] = ()
+    is_level_constrained: bool = False
 
 
 @in_turn
@@ -55,74 +73,87 @@ def search(
 
 
 def _search(source: Any, settings: Settings, neighbour: Found | None, look_further: bool) -> Found:
-    if isinstance(source, Case):
-        case, level = source, level_flight(source)
-        window = period_window(case, level)
-        attempts = Attempts(case, level, aircraft_model(case, level, window, final=True), settings)
-        notes: tuple[str, ...] = ()
-    else:
-        attempts, window, notes = _with_own_model(source, settings)
-        case, level = attempts.case, attempts.level
+    if not isinstance(source, Case):
+        require_an_aircraft(source)
+        with kept_fresh(source):
+            return _best(*with_own_model(source, settings), neighbour, look_further)
+    case, level = source, level_flight(source)
+    window = period_window(case, level)
+    if case.burn_min and not case.powerplant.stops:
+        # A shortest burn holds the throttle to one setting, which is a loss unless it has to.
+        free = _search(case.replace(burn_min=None), settings, neighbour, look_further)
+        if free.is_level or shortest_burn(free.solution.candidate, level) >= case.burn_min:
+            return dataclasses.replace(free, case=case)
+    attempts = Attempts(case, level, aircraft_model(case, level, window, final=True), settings)
+    return _best(attempts, window, (), neighbour, look_further)
 
-    valleys = None
-    is_narrow = window.longest <= LONGEST * level.phugoid_period * (1 + 1e-9)
+
+def _best(
+    attempts: Attempts,
+    window: Window,
+    notes: tuple[str, ...],
+    neighbour: Found | None,
+    look_further: bool,
+) -> Found:
+    case, start = attempts.case, attempts.level
+    valleys, curve = None, None
+    is_narrow = window.longest <= LONGEST * start.phugoid_period * (1 + 1e-9)
     try:
         if is_narrow and case.altitude_band is None and not attempts.on_off:
             valleys = best_valley(attempts, window, neighbour.valleys if neighbour else None)
-            outcome = Walk(valleys.best, [], ())
+            best = valleys.best
         else:
-            outcome = walk(attempts, window)
-        best = outcome.best and _as_shortest_cycle(attempts, outcome.best)
+            best, walked, stopped = (best_with_a_pulse if attempts.on_off else walk)(
+                attempts, window
+            )
+            curve = Curve(attempts, window, walked, best) if walked or best else None
+            notes += stopped
+        best = best and _started_at_a_burn(attempts, window, _as_shortest_cycle(attempts, best))
         if not attempts.saves(best):
             attempts.require_evidence_for_level_flight()
     except NotSolved as failure:
-        raise failure.with_advice(_ADVICE) from None
+        raise failure.with_advice(_ADVICE, _AS_ROWS) from None
 
-    is_level = not attempts.saves(best)
-    solution = _level_solution(attempts, window) if is_level else best
-    assert solution is not None
-    curve = [(found.period, found.objective) for found in outcome.curve]
+    level = _yardstick(attempts, best) if best and attempts.saves(best) else None
+    solution = best if best and level else _level_solution(attempts, window)
     further = look_further and _longer_saves_more(attempts, window, solution)
     return Found(
-        case, level, window, solution, is_level, curve, valleys, further, notes + outcome.notes
+        case,
+        level or start,
+        start,
+        window,
+        solution,
+        level is None,
+        curve,
+        valleys,
+        further,
+        notes,
+        attempts.is_level_constrained,
     )
 
 
-def _with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tuple[str, ...]]:
-    """Level flight, as the yardstick, has to obey the added constraints too."""
-    if not isinstance(getattr(model, "case", None), Case):
-        raise InputError(
-            "solve takes a Case from read_case, or a model from build_model. "
-            "For any other periodic model, use solve_periodic."
-        )
-    if not model.objective.active or model.objective.expr is not model.fuel_rate:
-        raise InputError("The model's objective is no longer its fuel rate. Use solve_periodic.")
-    attempts = Attempts(model.case, level_flight(model.case), model, settings)
-    problem = attempts.problem
-    period = problem.equations.scalars.index("period")
-    window = Window(float(problem.scalar_lower[period]), float(problem.scalar_upper[period]))
-    if not 0 < window.shortest <= window.longest < np.inf:
-        raise InputError("The model's period has lost a bound. Give it two, both above 0.")
-    note = "The model may hold constraints of your own, which a saved case does not record."
-    if attempts.on_off:
-        return attempts, window, (note,)
-    steady = hold_steady(model, _level_values(attempts.level), settings.solver, settings.tolerance)
-    if steady is None:
-        attempts.yardstick = np.inf
-        return (
-            attempts,
-            window,
-            (
-                note,
-                "Level flight breaks the added constraints. "
-                "The saving is against level flight without them.",
-            ),
-        )
-    point = steady.candidate.columns_at(np.zeros(1))
-    values = {name: float(point[name][0]) for name in ("speed", "alpha", "thrust", "throttle")}
-    attempts.level = dataclasses.replace(attempts.level, consumption=steady.objective, **values)
-    attempts.yardstick = steady.objective
-    return attempts, window, (note,)
+def _yardstick(attempts: Attempts, best: PeriodicSolution) -> LevelFlight | None:
+    """The best level flight among the cycle's heights, or None if the cycle does not beat it."""
+    if attempts.is_level_constrained:
+        return attempts.level
+    heights = heights_of(best.candidate)
+    level = best_level_flight(attempts.case, attempts.level, heights.min(), heights.max())
+    return level if best.objective < level.consumption * (1 - LEAST_SAVING) else None
+
+
+def _started_at_a_burn(
+    attempts: Attempts, window: Window, best: PeriodicSolution
+) -> PeriodicSolution:
+    """A throttle that closes smoothly has no switch to start at, until its glide is made an arc."""
+    cycle = best.candidate
+    gliding = modes(cycle, attempts.level) == GLIDE
+    if cycle.mesh is None or not gliding.any() or gliding.all() or (gliding[-1] and not gliding[0]):
+        return best
+    levels = cycle.mesh.levels.copy()
+    levels[gliding, cycle.problem.equations.controls.index("throttle")] = LOW
+    guess = dataclasses.replace(cycle, mesh=Mesh(cycle.mesh.breaks, levels), multipliers=None)
+    bracket = Window(min(window.shortest, best.period), window.longest)
+    return attempts.solve(bracket, guess) or best
 
 
 def _as_shortest_cycle(attempts: Attempts, best: PeriodicSolution) -> PeriodicSolution:
@@ -143,19 +174,11 @@ def _as_shortest_cycle(attempts: Attempts, best: PeriodicSolution) -> PeriodicSo
     return best
 
 
-def _level_values(level: LevelFlight) -> dict[str, float]:
-    return {"speed": level.speed, "gamma": 0.0, "alpha": level.alpha, "throttle": level.throttle}
-
-
 def _level_solution(attempts: Attempts, window: Window) -> PeriodicSolution:
-    case, level, settings = attempts.case, attempts.level, attempts.settings
-    model = (
-        aircraft_model(case, level, window, pulsed=False, final=True)
-        if attempts.on_off
-        else attempts.model
-    )
-    values = {**_level_values(level), "z": case.altitude}
-    solution = hold_steady(model, values, settings.solver, settings.tolerance)
+    case, level, problem = attempts.case, attempts.level, attempts.problem
+    if attempts.on_off:
+        problem = Problem(aircraft_model(case, level, window, pulsed=False, final=True))
+    solution = attempts.hold_level(problem)
     if solution is None:
         raise NotSolved(
             "level flight did not pass its check", None, "Check that the engine is smooth."

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_uav.flight.attempts import Attempts
-from pyomo_uav.flight.window import FIRST_OPTIMUM, Window
+from pyomo_uav.flight.sawtooth import Sawtooth, best_sawtooth
+from pyomo_uav.flight.window import FIRST_OPTIMUM, LONGEST, Window
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.solution import PeriodicSolution
+from pyomo_uav.turns import cached_in_turn
 
 # The curve has about one ripple per phugoid period, and only the first few are deep.
 _STEP = 1.25
@@ -25,6 +27,12 @@ _PAST_THE_RIPPLES = 2.2
 _SEEDS = ((FIRST_OPTIMUM, 32), (0.6, 32), (1.6, 32), (3.0, 48), (6.0, 64))
 # A valley is polished if its rough saving is this near the best one: in shares of it, and at most.
 _PROMISING, _MOST_PROMISING, _MOST_VALLEYS = 0.2, 0.012, 3
+# A cycle in a band seldom lasts longer than this many glides through it.
+_GLIDES = 3.0
+# In phugoid periods: a cycle this long is two steady legs, and its corners are a detail.
+_LONG = 6.0
+# A free period moves by this factor at most in one solve, so that its cells stay sensible.
+_BRACKET, _MOST_BRACKETS = 1.6, 6
 # Towards short periods, the walk ends when this share of the first cycle's saving is left.
 _FADED = 0.3
 
@@ -35,13 +43,34 @@ class Walk(NamedTuple):
     notes: tuple[str, ...]
 
 
+class Curve:
+    """The best consumption at each period. If the search needed none, it is walked on request."""
+
+    def __init__(
+        self,
+        attempts: Attempts,
+        window: Window,
+        walked: list[PeriodicSolution],
+        best: PeriodicSolution | None,
+    ) -> None:
+        self._attempts, self._window, self._walked, self._best = attempts, window, walked, best
+
+    @cached_in_turn
+    def points(self) -> list[tuple[float, float]]:
+        walked = self._walked
+        if not walked and self._best is not None:
+            walked = _curve_through(self._attempts.quietly(), self._best, self._window).curve
+        return [(found.period, found.objective) for found in walked]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"points": self.points}
+
+
 def walk(attempts: Attempts, window: Window) -> Walk:
     seed = _seed(attempts, window)
     if seed is None:
         return Walk(None, [], ())
-    longer = _onward(attempts, seed, window, _STEP)
-    shorter = _onward(attempts, seed, window, 1 / _STEP)
-    curve = [*reversed(shorter.curve), seed, *longer.curve]
+    _, curve, notes = _curve_through(attempts, seed, window)
 
     saving = max(_saving(attempts, found) for found in curve)
     margin = np.clip(_PROMISING * saving, _ROUGHEST, _MOST_PROMISING) * attempts.level.consumption
@@ -49,7 +78,7 @@ def walk(attempts: Attempts, window: Window) -> Walk:
     polished, closer = [], max(_rough(attempts, found) for found in curve) / _CLOSER
     for rough, start, part in valleys:
         if rough <= min(valleys[0][0], attempts.yardstick) + margin:
-            attempts.settings.report(f"Polishing the cycle near {start.period:.3g} s", 0.85)
+            attempts.settings.report(f"Polishing the cycle near {start.period:.1f} s", 0.85)
             near = part.clip(start.period)
             bracket = Window(part.clip(near / _STEP), part.clip(near * _STEP))
             found = _polished(attempts, start, bracket, closer)
@@ -63,10 +92,51 @@ def walk(attempts: Attempts, window: Window) -> Walk:
         attempts.settings.report("Making the best cycle exact", 0.92)
         best = _polished(attempts, start, part, None)
         if best is not None:
-            return Walk(best, curve, longer.notes)
-    if polished or longer.notes:
+            return Walk(best, curve, notes)
+    if polished or notes:
         raise attempts.failures[-1]
     return Walk(None, curve, ())
+
+
+def _curve_through(attempts: Attempts, seed: PeriodicSolution, window: Window) -> Walk:
+    longer, shorter = (_onward(attempts, seed, window, step) for step in (_STEP, 1 / _STEP))
+    return Walk(None, [*reversed(shorter.curve), seed, *longer.curve], longer.notes)
+
+
+def best_with_a_pulse(attempts: Attempts, window: Window) -> Walk:
+    """For an on-off engine. A long cycle is a sawtooth, and only short ones are walked."""
+    long = _LONG * attempts.level.phugoid_period
+    tooth = best_sawtooth(attempts.case, attempts.level, window)
+    if tooth is None or tooth.period < max(window.shortest * (1 - 1e-9), long):
+        return walk(attempts, window)
+    found = _from_a_sawtooth(attempts, tooth, window)
+    if found is None:
+        return walk(attempts, window)
+    if attempts.saves(found):
+        return Walk(found, [], ())
+    if max(window.shortest, attempts.case.burn_min or 0.0) >= long:
+        return Walk(None, [found], ())
+    best, curve, _ = walk(attempts, Window(window.shortest, long))
+    if best is not None and attempts.saves(best) and best.period > long * (1 - 1e-3):
+        return walk(attempts, window)
+    return Walk(best, [*curve, found], ())
+
+
+def _from_a_sawtooth(
+    attempts: Attempts, tooth: Sawtooth, window: Window
+) -> PeriodicSolution | None:
+    """With the period free. It is made exact only if it saves."""
+    attempts.settings.report(f"Trying a climb and a glide of {tooth.period:.0f} s", 0.0)
+    found: Any = attempts.sawtooth_start(tooth)
+    for _ in range(_MOST_BRACKETS):
+        bracket = Window(window.clip(found.period / _BRACKET), window.clip(found.period * _BRACKET))
+        found = attempts.solve(bracket, found, _ROUGHEST / _CLOSER)
+        if not attempts.saves(found):
+            return found
+        if not any(math.isclose(found.period, end, rel_tol=1e-3) for end in {*bracket} - {*window}):
+            break
+    attempts.settings.report("Making the best cycle exact", 0.5)
+    return attempts.solve(window, found)
 
 
 def _polished(
@@ -96,7 +166,9 @@ def _seed(attempts: Attempts, window: Window) -> PeriodicSolution | None:
     phugoid, burn = attempts.level.phugoid_period, attempts.case.burn_min or 0.0
     seeds = {min(max(share * phugoid, 2 * burn), window.longest): nodes for share, nodes in _SEEDS}
     for period, nodes in seeds.items():
-        attempts.settings.report(f"Looking for a first cycle near {period:.3g} s", 0.0)
+        if period <= burn:
+            continue
+        attempts.settings.report(f"Looking for a first cycle near {period:.1f} s", 0.0)
         fixed = Window(period, period)
         start: Any = (
             attempts.guess(period)
@@ -117,25 +189,34 @@ def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: fl
     # Repeats of a cycle that is shorter than the window also fill it, if a band rules out long
     # ones.
     end = window.longest if upward else window.shortest
+    if upward and case.altitude_band is not None:
+        glides = LONGEST * level.phugoid_period + _GLIDES * case.altitude_band / level.sink_rate
+        end = min(end, max(glides, window.shortest, _STEP * seed.period))
     if not upward and case.altitude_band is not None:
         end = min(end, seed.period / _STEP**3)
     end = max(end, _STEP * (case.burn_min or 0.0)) if not upward else end
     # One glide through the band. A longer cycle has to waste time, or to burn again.
     full = math.inf if case.altitude_band is None else case.altitude_band / level.sink_rate
     curve, stride, rough = [seed], step, _rough(attempts, seed)
-    while (end / curve[-1].period - 1) * (step - 1) > 1e-9:
+    while True:
         last = curve[-1]
+        if (end / last.period - 1) * (step - 1) <= 1e-9:
+            # A slow climb makes a cycle last longer, and it goes on for as long as it gains.
+            gains = len(curve) > 1 and attempts.saves(last) and last.objective < curve[-2].objective
+            if not (upward and gains and end < window.longest):
+                break
+            end = min(_STEP * end, window.longest)
         period = (min if upward else max)(last.period * stride, end)
         done = math.log(period / seed.period) / math.log(end / seed.period)
         attempts.settings.report(
-            f"Trying a period of {period:.3g} s", 0.7 * done if upward else 0.75
+            f"Trying a period of {period:.1f} s", 0.7 * done if upward else 0.75
         )
         found = attempts.solve(Window(period, period), last, rough)
         if found is None and stride == step:
             stride = step ** (1 / 3)
             continue
         if found is None:
-            stopped = f"No cycle was found past {last.period:.3g} s, so the search stopped there."
+            stopped = f"No cycle was found past {last.period:.1f} s, so the search stopped there."
             return Walk(None, curve[1:], (stopped,) if upward and last.period < full else ())
         if found.is_steady:
             break

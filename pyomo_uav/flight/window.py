@@ -13,8 +13,6 @@ from pyomo_uav.flight.level import LevelFlight
 SHORTEST, FIRST_OPTIMUM, LONGEST = 0.5, 1.06, 1.5
 # A narrow band favours quick cycles.
 _SHORTEST_IN_A_BAND = 0.2
-# No cycle in a band lasts longer than this many glides through it, plus the default window.
-_GLIDES = 3.0
 # Limits on what can be asked for, in phugoid periods.
 _LEAST, _MOST = 0.01, 400
 _ROUNDING = 1e-8
@@ -46,7 +44,7 @@ def period_window(case: Case, level: LevelFlight) -> Window:
     shortest, longest = SHORTEST * phugoid, LONGEST * phugoid
     if case.altitude_band is not None:
         shortest = _SHORTEST_IN_A_BAND * phugoid
-        longest = min(longest + _GLIDES * case.altitude_band / level.sink_rate, _MOST * phugoid)
+        longest = _MOST * phugoid  # It is the band that ends a cycle, however slow its climb.
     if case.period_max is not None:
         shortest, longest = min(shortest, case.period_max / 2), case.period_max
     elif case.period_min is not None:

@@ -17,6 +17,7 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import BUBBLE, CUBIC, INNER, NODES, POINTS, SHORTEST_PULSE, CellPool
+from pyomo_uav.periodic.equations import Equations
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import Path, bernstein, between_grids, lagrange, lobatto
 from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign
@@ -49,6 +50,20 @@ class ArcShape(NamedTuple):
     pinned: int | None
 
 
+def _pulse_cells(equations: Equations, mesh: Mesh) -> Array:
+    """Where the on-off control is on. It is nowhere if there is none."""
+    is_on_off = [name == equations.structure.on_off for name in equations.controls]
+    return (mesh.levels[:, is_on_off] == HIGH).any(axis=1)
+
+
+def _shortfall(guess: Candidate, mesh: Mesh) -> float:
+    """The share of the period by which a pulse has to grow. Its switches must be free to."""
+    problem, values = guess.problem, guess.path.values
+    ends = problem.end_arguments(values[0, 0], values[-1, -1], guess.scalars)
+    shortest = problem.equations.once(*ends)[2][0] / problem.length
+    return max(float(shortest - mesh.widths[_pulse_cells(problem.equations, mesh)].sum()), 0.0)
+
+
 class ArcProgram(Program):
     stage = "switch-time optimisation"
 
@@ -78,10 +93,8 @@ class ArcProgram(Program):
             parts += [pool.extra("bound", index, *bound) for bound in shape.watched]
         if shape.pinned is not None:
             parts.append(pool.extra("pin", shape.pinned))
-        if equations.structure.on_off is not None:
-            on = mesh.levels[:, equations.controls.index(equations.structure.on_off)] == HIGH
-            if on.any() and not on.all():
-                parts.append(pool.extra("pulse", *np.flatnonzero(on).tolist()))
+        if (on := _pulse_cells(equations, mesh)).any() and not on.all():
+            parts.append(pool.extra("pulse", *np.flatnonzero(on).tolist()))
         return parts
 
     def _arrange(self, shape: ArcShape, mesh: Mesh) -> None:
@@ -140,7 +153,7 @@ class ArcProgram(Program):
             )
             pinned[:, controls] |= at_level
         moves = np.full(len(mesh.breaks), np.inf)
-        moves[mesh.arc_starts] = STRIDE
+        moves[mesh.arc_starts] = STRIDE + _shortfall(guess, mesh)
         moves[[0, *shape.anchors, -1]] = 0
         reach = np.append(np.where(pinned[self._own], 0, np.inf), moves)
         self.load(guess, np.append(table[self._own], mesh.breaks), reach)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from pyomo.core import Constraint
@@ -20,12 +21,15 @@ _KINDS = {"dynamics": "the equation of '{}'", "quadrature": "the integral '{}'"}
 class NotSolved(SolveError):
     """One attempt failed. Most are retried, so the message is only worked out when it is read."""
 
-    def __init__(self, cause: str, model: Any, advice: str = "") -> None:
+    def __init__(
+        self, cause: str, model: Any, advice: str = "", names: Mapping[str, str] | None = None
+    ) -> None:
+        """``names`` has the user's own word for parts of a model that they did not write."""
         super().__init__(cause, model)
-        self.cause, self.advice = cause, advice
+        self.cause, self.advice, self._names = cause, advice, names or {}
 
-    def with_advice(self, advice: str) -> NotSolved:
-        return NotSolved(self.cause, self.model, advice)
+    def with_advice(self, advice: str, names: Mapping[str, str] | None = None) -> NotSolved:
+        return NotSolved(self.cause, self.model, advice, names)
 
     def __str__(self) -> str:
         return self._message
@@ -34,7 +38,10 @@ class NotSolved(SolveError):
     def _message(self) -> str:
         worst = worst_constraints(self.model) if self.model is not None else []
         broken = [f"Worst at the last iterate: {', '.join(worst)}."] if worst else []
-        return " ".join([f"No verified cycle: {self.cause}.", *broken, self.advice]).strip()
+        message = " ".join([f"No verified cycle: {self.cause}.", *broken, self.advice]).strip()
+        for ours, theirs in self._names.items():
+            message = message.replace(ours, theirs)
+        return message
 
 
 def worst_constraints(model: Any) -> list[str]:

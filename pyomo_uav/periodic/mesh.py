@@ -15,6 +15,7 @@ from pyomo_uav.fpsed.arcs import FREE, LOW, Switch
 
 # Two switches nearer than this are one.
 _SAME_TIME = 1e-9
+_GROWTH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,18 @@ class Mesh:
         arcs = cls(np.array(times), np.array(levels, dtype="U4").reshape(len(levels), -1))
         counts = [math.ceil(length / width) for length in arcs.widths]
         return arcs.split([np.arange(1, count) / count for count in counts])
+
+    @classmethod
+    def graded(cls, switches: Sequence[float], least: float, most: float) -> Mesh:
+        """Cells that grow from each switch to the middle of its arc. Levels number the arcs."""
+        arcs = []
+        for length in np.diff(switches):
+            half = [least]
+            while sum(half) < length / 2:
+                half.append(min(_GROWTH * half[-1], most))
+            arcs.append(np.array([*half, *reversed(half)]) * length / (2 * sum(half)))
+        numbers = np.repeat(np.arange(len(arcs)), [len(widths) for widths in arcs])
+        return cls(np.array([]), numbers[:, None]).with_widths(np.concatenate(arcs))
 
     @cached_property
     def widths(self) -> Array:

@@ -93,13 +93,17 @@ class Problem:
                     "Relax one of the two."
                 )
 
-    def with_bounds(self, scalar: str, lower: float, upper: float) -> Problem:
-        """The same problem with other bounds on one scalar, without reading the model again."""
-        other, position = object.__new__(Problem), self.equations.scalars.index(scalar)
+    def with_bounds(self, name: str, lower: float, upper: float) -> Problem:
+        """The same problem with other bounds on one variable, without reading the model again."""
+        other, equations = object.__new__(Problem), self.equations
         vars(other).update(vars(self))
-        other.scalar_lower, other.scalar_upper = self.scalar_lower.copy(), self.scalar_upper.copy()
-        other.scalar_lower[position] = lower
-        other.scalar_upper[position] = upper
+        columns, scalars = (
+            np.array(names) == name for names in (equations.columns, equations.scalars)
+        )
+        other.lower, other.upper = np.where(columns, [[lower], [upper]], [self.lower, self.upper])
+        other.scalar_lower, other.scalar_upper = np.where(
+            scalars, [[lower], [upper]], [self.scalar_lower, self.scalar_upper]
+        )
         return other
 
     @cached_in_turn

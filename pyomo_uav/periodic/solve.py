@@ -121,13 +121,13 @@ def survey(
 
 
 def hold_steady(
-    model: Any, values: Mapping[str, float], solver: Solver, tolerance: float
+    problem: Problem, values: Mapping[str, float], solver: Solver, tolerance: float
 ) -> PeriodicSolution | None:
     """These constant values if they pass the check, or else the best steady state near them."""
-    guess = starts.from_values(Problem(model), values)
+    guess = starts.from_values(problem, values)
     path, scalars = starts.steady_path(guess.problem, guess.path.values[0, 0], guess.scalars)
     proved = prove(dataclasses.replace(guess, path=path, scalars=scalars), tolerance)
-    if not proved.check.passed and (steady := solve_steady(guess, solver)):
+    if not proved.check.passed and (steady := solve_steady(guess, solver, pinned=True)):
         proved = prove(steady, tolerance)
     return PeriodicSolution(proved, [], solver) if proved.check.passed else None
 

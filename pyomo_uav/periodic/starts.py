@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.cells import POINTS
 from pyomo_uav.periodic.equations import start_of
+from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.problem import Problem
 
@@ -66,6 +69,27 @@ def _inside(lower: float, upper: float) -> float:
 def from_samples(problem: Problem, samples: Array, scalars: Array) -> Candidate:
     closed = np.vstack([samples, samples[:1]])
     return _candidate(problem, _joined(np.linspace(0, 1, len(closed)), closed), scalars)
+
+
+def from_arcs(
+    problem: Problem, given: Mapping[str, Array], mesh: Mesh, levels: Mapping[str, Sequence[str]]
+) -> Candidate:
+    """Numbers or values at the mesh's breaks, and some controls' level on each of its arcs."""
+    equations = problem.equations
+    own = from_values(problem, {name: at for name, at in given.items() if not np.ndim(at)})
+    samples = own.path(mesh.breaks)[:, : len(equations.columns)]
+    for column, name in enumerate(equations.columns):
+        samples[:, column] = given.get(name, samples[:, column])
+    path, free = _joined(mesh.breaks, samples), [FREE] * len(mesh.lengths)
+    by_arc = np.array([levels.get(name, free) for name in equations.controls], dtype="U4").T
+    mesh, controls = Mesh(mesh.breaks, by_arc[mesh.arc_of_cell]), equations.control_slice
+    for level, bounds in ((LOW, problem.lower), (HIGH, problem.upper)):
+        at_level = (mesh.levels == level)[:, None]
+        path.values[..., controls] = np.where(
+            at_level, bounds[controls], path.values[..., controls]
+        )
+    guess = _candidate(problem, path.resampled(mesh.breaks, POINTS), own.scalars)
+    return dataclasses.replace(guess, mesh=mesh)
 
 
 def steady_path(problem: Problem, point: Array, scalars: Array) -> tuple[Path, Array]:

@@ -51,13 +51,18 @@ class SteadyProgram(Program):
         self.use([part], point, range(len(point)))
 
 
-def solve_steady(guess: Candidate, solver: Solver) -> Candidate | None:
-    """The best state of rest near the guess's mean, or None if the model has none."""
+def solve_steady(guess: Candidate, solver: Solver, pinned: bool = False) -> Candidate | None:
+    """The best state of rest near the guess's mean, or None if the model has none.
+
+    Conditions at the start most often only set a cycle's clock, and hold only if ``pinned``.
+    """
     problem, equations = guess.problem, guess.problem.equations
     if not equations.autonomous or equations.drifts.any():
         return None
     timeless = [
-        n for n in problem.conditions_to_impose(False) if not equations.reads_the_clock[n + 1]
+        n
+        for n in problem.conditions_to_impose(False)
+        if pinned or not equations.reads_the_clock[n + 1]
     ]
     program = SteadyProgram.reused(layout_of(problem, tuple(timeless)))
     mean = guess.path.values[..., : len(problem.lower)].mean(axis=(0, 1))

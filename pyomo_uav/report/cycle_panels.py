@@ -9,19 +9,19 @@ import numpy as np
 
 from pyomo_uav import fourier
 from pyomo_uav.arrays import Array
+from pyomo_uav.flight.burns import BURN, THROTTLED
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.result import Result, consumption_key
-from pyomo_uav.flight.table import BURN, THROTTLED
 from pyomo_uav.flight.wings import FittedWing
 from pyomo_uav.report.charts import BLUE, GREY, ORANGE, Panel, legend
-from pyomo_uav.report.words import heading
+from pyomo_uav.report.words import heading, rate_unit
 
 TIME = "Time (s)"
 _HISTORIES = {
     "gamma_rad": ("Flight-path angle", "γ (°)", np.degrees),
     "speed_m_s": ("Speed", "V (m/s)", np.asarray),
     "alpha_rad": ("Angle of attack", "α (°)", np.degrees),
-    "thrust_N": ("Corrected thrust", "Thrust (N)", np.asarray),
+    "thrust_N": ("Thrust", "Thrust (N)", np.asarray),
 }
 
 
@@ -102,12 +102,15 @@ def switching_function(result: Result) -> Panel:
 def period_curve(result: Result) -> Panel:
     curve, key = result.period_curve, consumption_key(result.case.powerplant.electric)
     assert curve is not None
+    unit = rate_unit(result.level.consumption, result.case.powerplant.electric)
 
     def draw(axes: Any) -> None:
-        axes.axhline(result.level.consumption, color=GREY, linestyle="--", label="Level flight")
+        axes.axhline(
+            unit.factor * result.level.consumption, color=GREY, linestyle="--", label="Level flight"
+        )
         axes.plot(
             curve["period_s"],
-            curve[key],
+            unit.factor * curve[key],
             "o-",
             color=BLUE,
             markersize=3,
@@ -115,9 +118,14 @@ def period_curve(result: Result) -> Panel:
         )
         if not result.is_level:
             axes.plot(
-                result.period, result.consumption, "*", color=ORANGE, markersize=13, label="Answer"
+                result.period,
+                unit.factor * result.consumption,
+                "*",
+                color=ORANGE,
+                markersize=13,
+                label="Answer",
             )
-        axes.set(xlabel=heading("period_s"), ylabel=heading(key))
+        axes.set(xlabel=heading("period_s"), ylabel=unit.heading)
         legend(axes, 3)
 
     return Panel("Consumption against period", draw)

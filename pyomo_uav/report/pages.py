@@ -19,10 +19,13 @@ if TYPE_CHECKING:
     from pyomo_uav.baselines.comparison import Comparison
 
 _MOST_ROWS = 200
+# Rows that no data sheet gives in SI.
+_AS_QUOTED = {"tsfc": ("kg/(N h)", 3600.0), "bsfc": ("g/kWh", 3.6e9)}
 
 
 def cycle_page(result: Result) -> str:
-    six, unit = cycle_panels.six_panels(result), "W" if result.case.powerplant.electric else "kg/s"
+    six = cycle_panels.six_panels(result)
+    rate = words.rate_unit(result.level.consumption, result.case.powerplant.electric)
     schedule = grid(arc._asdict() for arc in result.arcs)
     sections = [Section("Schedule", table=schedule), *_notes(result.notes)]
     if not result.is_level:
@@ -38,17 +41,17 @@ def cycle_page(result: Result) -> str:
         )
     if result.period_curve is not None:
         sections.append(Section("The search", panels=[cycle_panels.period_curve(result)]))
-    sections += [_evidence(result, unit), *_inputs(result.case, result.solver)]
+    sections += [_evidence(result, rate), *_inputs(result.case, result.solver)]
     highlights = [
         ("saving", words.percent(result.saving)),
-        ("on average", f"{result.consumption:.4g} {unit}"),
-        ("in level flight", f"{result.level.consumption:.4g} {unit}"),
-        *[("of engine per cycle", f"{result.burn_time:.3g} s")] * (not result.is_level),
+        ("on average", rate(result.consumption, 4)),
+        ("in level flight", rate(result.level.consumption, 4)),
+        *[("of engine per cycle", words.period(result.burn_time))] * (not result.is_level),
     ]
     return page("Best burn-and-glide cycle", words.headline(result), sections, highlights)
 
 
-def _evidence(result: Result, unit: str) -> Section:
+def _evidence(result: Result, rate: words.RateUnit) -> Section:
     check = result.check
     text = [
         "The controls were flown again by an adaptive integrator, from the first state alone. "
@@ -57,7 +60,7 @@ def _evidence(result: Result, unit: str) -> Section:
     facts = [(f"Closure of {name}", f"{miss:.1e}") for name, miss in check.closure.items()]
     facts += [
         ("Limits exceeded by", f"{check.violation:.1e}"),
-        ("Consumption flown", f"{check.objective:.9g} {unit}"),
+        ("Consumption flown", rate(check.objective, 9)),
         ("Estimated distance from the optimum", f"{result.solution.error_estimate:.0e}"),
     ]
     if result.switching_function is None:
@@ -172,5 +175,6 @@ def _shown(case: Case, name: str) -> str:
     if UNITS.get(name) == "rad":
         return f"{math.degrees(given):.6g}°"
     if name in UNITS:
-        return f"{given:.6g} {UNITS[name]}".strip()
+        unit, factor = _AS_QUOTED.get(name, (UNITS[name], 1.0))
+        return f"{words.plain(factor * given, 6)} {unit}".strip()
     return given if isinstance(given, str) else type(given).__name__

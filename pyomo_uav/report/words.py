@@ -6,11 +6,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pyomo_uav.flight.burns import GLIDE, THROTTLED
 from pyomo_uav.flight.case import UNITS
 from pyomo_uav.flight.endurance import Endurance
-from pyomo_uav.flight.findings import Limit
+from pyomo_uav.flight.limits import Limit
 from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.table import GLIDE, THROTTLED, Arc
+from pyomo_uav.flight.table import Arc
 
 Facts = list[tuple[str, str]]
 METHODS = {
@@ -19,10 +22,14 @@ METHODS = {
     "smoothed_thrust": "Smoothed thrust",
     "flatness": "Flatness",
 }
+_FUEL = "fuel_rate_kg_s"
+# Past this many grams an hour or watts, it is kilograms an hour or kilowatts.
+_LARGEST_SHOWN = 10_000
+# From this many kg/s the SI figure reads well too, and it is the one that papers give.
+_LEAST_IN_SI = 0.01
 # A column's heading and its format.
 _COLUMNS = {
     "method": ("Method", ""),
-    "fuel_rate_kg_s": ("Fuel rate (kg/s)", ".7g"),
     "power_w": ("Power (W)", ".6g"),
     "period_s": ("Period (s)", ".3f"),
     "saving": ("Saving", ".2%"),
@@ -51,13 +58,60 @@ class Grid(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+class RateUnit(NamedTuple):
+    """An engineer's unit for a consumption, and how many of it make one SI unit."""
+
+    name: str
+    factor: float
+
+    @property
+    def heading(self) -> str:
+        return f"{'Power' if self.name.endswith('W') else 'Fuel rate'} ({self.name})"
+
+    def number(self, consumption: float, digits: int = 5) -> str:
+        return plain(self.factor * consumption, digits)
+
+    def __call__(self, consumption: float, digits: int = 5) -> str:
+        return f"{self.number(consumption, digits)} {self.name}"
+
+
+def rate_unit(consumption: float, electric: bool) -> RateUnit:
+    small, large = (RateUnit("W", 1), RateUnit("kW", 1e-3)) if electric else _FUEL_UNITS
+    return small if small.factor * consumption < _LARGEST_SHOWN else large
+
+
+_FUEL_UNITS = RateUnit("g/h", 3.6e6), RateUnit("kg/h", 3600)
+
+
+def plain(number: float, digits: int) -> str:
+    """So many significant digits, or all those before the point, and never an exponent."""
+    whole = len(f"{abs(number):.0f}") if abs(number) >= 1 else 0
+    return np.format_float_positional(number, max(digits, whole), fractional=False, trim="-")
+
+
 def grid(records: Iterable[Mapping[str, Any]]) -> Grid:
     rows = list(records)
     names = list(rows[0]) if rows else []
-    return Grid(
-        [heading(name) for name in names],
-        [[_cell(name, row[name]) for name in names] for row in rows],
+    fuel = rate_unit(
+        max((row.get(_FUEL) or 0 for row in rows if not _is_missing(row.get(_FUEL))), default=0),
+        electric=False,
     )
+
+    def cell(name: str, value: Any) -> str:
+        return (
+            fuel.number(value, 6)
+            if name == _FUEL and not _is_missing(value)
+            else _cell(name, value)
+        )
+
+    return Grid(
+        [fuel.heading if name == _FUEL else heading(name) for name in names],
+        [[cell(name, row[name]) for name in names] for row in rows],
+    )
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or value != value
 
 
 def heading(name: str) -> str:
@@ -68,40 +122,55 @@ def heading(name: str) -> str:
 def _cell(name: str, value: Any) -> str:
     if isinstance(value, str):
         return METHODS.get(value, value) if name == "method" else value
-    if value is None or value != value:
+    if _is_missing(value):
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return format(value, _COLUMNS.get(name, ("", ".6g"))[1])
+    form = _COLUMNS.get(name, ("", ".6g"))[1]
+    return plain(value, int(form[1:-1])) if form.endswith("g") else format(value, form)
 
 
 def headline(result: Result) -> str:
     name, what = result.case.name, "energy" if result.case.powerplant.electric else "fuel"
+    if result.is_level and result.case.searches_short_periods:
+        return (
+            f"{name}: no short cycle beats level flight at {result.level.speed:.3g} m/s. "
+            f"Only periods up to {period(result.window.longest)} were tried."
+        )
     if result.is_level:
         return (
             f"{name}: level flight at {result.level.speed:.3g} m/s is best. "
             f"No cycle was found that saves {what}."
         )
     return (
-        f"{name}: a {result.period:.3g} s burn-and-glide cycle uses {percent(result.saving)} less "
-        f"{what} than level flight."
+        f"{name}: a {period(result.period)} burn-and-glide cycle uses {percent(result.saving)} "
+        f"less {what} than level flight."
     )
 
 
+def period(seconds: float) -> str:
+    return f"{plain(seconds, 3)} s" if seconds < 120 else f"{seconds / 60:.1f} min"
+
+
 def percent(share: float) -> str:
-    return f"{share:.1%}" if abs(share) >= 0.01 or share == 0 else f"{100 * share:.2g}%"
+    return f"{share:.1%}" if abs(share) >= 0.01 or share == 0 else f"{plain(100 * share, 2)}%"
 
 
 def facts(result: Result) -> Facts:
     level, electric = result.level, result.case.powerplant.electric
-    label, unit = ("Power", "W") if electric else ("Fuel rate", "kg/s")
-    steady = f"{level.consumption:.7g} {unit} at {level.speed:.2f} m/s and {level.thrust:.4g} N"
+    label, rate = "Power" if electric else "Fuel rate", rate_unit(level.consumption, electric)
+
+    def shown(consumption: float) -> str:
+        is_legible_in_si = not electric and consumption >= _LEAST_IN_SI
+        return rate(consumption) + f" ({consumption:.7g} kg/s)" * is_legible_in_si
+
+    steady = f"{shown(level.consumption)} at {level.speed:.2f} m/s and {plain(level.thrust, 4)} N"
     proof = f"flown again, it closes to {result.check.closure_error:.0e}; a local optimum"
     if result.is_level:
         return [(label, steady), ("Saving", "none"), ("Verified", proof)]
     heights, speeds = result.columns["z_m"], result.columns["speed_m_s"]
     return [
-        (label, f"{result.consumption:.7g} {unit}"),
+        (label, shown(result.consumption)),
         ("Level flight", steady),
         ("Saving", f"{result.saving:.2%}"),
         ("Period", f"{result.period:.3f} s"),
@@ -121,13 +190,16 @@ def facts(result: Result) -> Facts:
 
 
 def _span(arc: Arc) -> str:
-    thrust = f", at {'a mean of ' * (arc.engine == THROTTLED)}{arc.mean_thrust_N:.4g} N"
+    thrust = f", at {'a mean of ' * (arc.engine == THROTTLED)}{plain(arc.mean_thrust_N, 4)} N"
     return f"{arc.start_s:.3f} to {arc.end_s:.3f} s" + thrust * (arc.engine != GLIDE)
 
 
 def relaxation(limit: Limit) -> str:
     step, size = ("degree", math.radians(1)) if limit.unit == "rad" else (limit.unit or "unit", 1.0)
-    return f"relaxing it adds {100 * size * limit.gain_per_unit:.2g} points of saving per {step}"
+    points = f"{plain(100 * size * abs(limit.gain_per_unit), 2)} points of saving per {step}"
+    if limit.gain_per_unit < 0:
+        return f"relaxing it helps level flight more, and takes away {points}"
+    return f"relaxing it adds {points}"
 
 
 def duration(seconds: float) -> str:

@@ -77,5 +77,5 @@ def test_a_notebook_shows_a_table_and_can_plot(cycle):
     assert '<td style="text-align: left">11.34%</td>' in cycle._repr_html_()
     assert [axes.get_title("left") for axes in cycle.plot().axes][-2:] == [
         "Predicted thrust",
-        "Corrected thrust",
+        "Thrust",
     ]
