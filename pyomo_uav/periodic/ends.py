@@ -96,8 +96,7 @@ class Ends:
         if objective is not None:
             cost = self._formula(objective.expr)
             for state in sorted(cost.end & {*cost.start, *starts}):
-                if cost.slope(state, END):
-                    found.setdefault(state, objective.name)
+                found.setdefault(state, objective.name)
         states = set(self._families.rate_of) - self._drifting
         if strict and found and not self._drifting and states.isdisjoint(found):
             name, row = next(iter(found.items()))
@@ -106,6 +105,20 @@ class Ends:
                 "Write the condition on the states, or list those that need not close in drift=."
             )
         return {state: row for state, row in found.items() if state in states}
+
+    def notes(self, objective: Any, opened: Container[str]) -> list[str]:
+        """A loop or a sum that skips the first point looks just like a condition on the end."""
+        named = [(row.name, formula) for row, formula in self._rows]
+        closed = set(self._families.rate_of) - self._drifting
+        return [
+            f"'{name}' reads '{state}' at the end only, which closure makes its start too. "
+            "For all times, use a Constraint or an Integral over the time set."
+            for name, formula in [*named, (objective.name, self._formula(objective.expr))]
+            for state in sorted(
+                (formula.end - formula.start) & closed - set(self._pinned_starts())
+            )[:1]
+            if state not in opened
+        ]
 
     def _pinned_starts(self) -> dict[str, float]:
         """The states that an equality in nothing else holds at the start, and where if linearly."""
@@ -131,7 +144,8 @@ class Ends:
                 raise InputError(
                     f"'{row.name}' and '{other.name}' state one rule at the two ends of the "
                     f"horizon only. {_A_LOOP} Write it as Constraint(m.{self._time}, rule=…), or, "
-                    "if it is meant for an end, keep one of the two."
+                    "if it is meant for an end, keep one of the two. If it has a rule already, "
+                    "look in it for a name that has changed since, such as a loop's variable."
                 )
 
     @property

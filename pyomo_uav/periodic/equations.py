@@ -20,8 +20,9 @@ import numpy as np
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.forcing import ZERO
 from pyomo_uav.periodic.roles import assign_roles
-from pyomo_uav.periodic.structure import END, EQUAL, Row, Sheet, Structure
+from pyomo_uav.periodic.structure import END, EQUAL, Reading, Row, Sheet, Structure
 from pyomo_uav.periodic.symbolic import OnArrays, dependence, stack
+from pyomo_uav.periodic.ties import Tie
 from pyomo_uav.solvers.tape import replay
 from pyomo_uav.turns import cached_in_turn, in_turn
 
@@ -35,6 +36,17 @@ class Limit(NamedTuple):
     variable: str
     slope: Any
     offset: Any
+
+
+def equations_for(reading: Reading) -> Equations:
+    """Only the numbers can tell whether an equation on the states says anything new."""
+    structure = reading.structure
+    while True:
+        try:
+            return equations_of(structure)
+        except Tie as tie:
+            decided = tie.name, tie.is_conserved(reading.constants)
+            structure = structure._replace(ties=(*structure.ties, decided))
 
 
 @in_turn
@@ -59,6 +71,11 @@ class Equations:
         rates, rows, integrands = self._eliminate(rows, integrands)
         self._sort_states(rates, rows, integrands)
         conditions, (self.objective, self.shortest_on) = self._replay(structure.once, self._at_end)
+        if casadi.depends_on(self.objective, self.point[self.control_slice, :]):
+            raise InputError(
+                "The objective reads a control at one instant, where it can take any value. "
+                "For a sum over the time set, use an Integral."
+            )
 
         # A derived variable's bounds are rows. Their values follow the model's own constants.
         self.derived_bounds = [
@@ -105,7 +122,12 @@ class Equations:
             on_states = [row for row in roles.surplus if casadi.depends_on(row[1], varying)]
             if not on_states:
                 break
-            equalities.append(self._differentiated(*on_states[0]))
+            tie = Tie(*on_states[0], symbols, rate_of, structure.drift, varying)
+            if tie.name not in dict(structure.ties):
+                raise tie.with_dynamics(roles.formulas, stack(self._constants))
+            del rate_of[tie.state]
+            if not dict(structure.ties)[tie.name]:
+                equalities.append((f"the rate of {tie.name}", tie.rate))
         # An equation that only repeats others must still be true of the model's numbers.
         self._repeats = [(Row(name, EQUAL), residual) for name, residual in roles.surplus]
         self.derived, self.algebraics = roles.formulas, roles.algebraics
@@ -117,28 +139,6 @@ class Equations:
         kept = [(Row(name, EQUAL), residual) for name, residual in roles.implicit]
         kept += [(row, casadi.substitute(r, old, new)) for row, r in rows if row.side != EQUAL]
         return rates, kept, casadi.substitute(stack(integrands), old, new)
-
-    def _differentiated(self, name: str, residual: Any) -> tuple[str, Any]:
-        """Index reduction. A state that an equation ties to the others is a state no more."""
-        symbols, rate_of = self._symbols, self.rate_of
-        states = stack([symbols[state] for state in rate_of])
-        others = stack(
-            [self.time, *[symbols[n] for n in self.structure.series if n not in rate_of]]
-        )
-        slopes = casadi.jacobian(residual, states)
-        tied = [
-            state
-            for state, slope in zip(rate_of, casadi.horzsplit(slopes), strict=True)
-            if not slope.is_zero() and not casadi.depends_on(slope, states)
-        ]
-        if not tied or len(rate_of) == 1 or casadi.depends_on(residual, others):
-            raise InputError(
-                f"'{name}' has no rate or algebraic variable left to determine: it constrains "
-                "the states themselves, or repeats another equation. Differentiate or remove it."
-            )
-        change = slopes @ stack([symbols[rate] for rate in rate_of.values()])
-        del rate_of[tied[-1]]
-        return f"the rate of {name}", change
 
     def _sort_states(self, rates: dict[str, Any], rows: _Rows, integrands: Any) -> None:
         structure, symbols = self.structure, self._symbols

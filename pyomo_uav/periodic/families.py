@@ -28,11 +28,11 @@ class Families:
         self.variables: dict[str, Family] = defaultdict(dict)
         self.constraints: dict[str, Family] = defaultdict(dict)
         self.parameters: dict[str, Family] = defaultdict(dict)
-        self.deactivated: dict[str, set[Any]] = defaultdict(set)
+        self.deactivated: dict[str, Family] = defaultdict(dict)
         self.place: dict[int, tuple[str, Any]] = {}
         self.derivatives: list[Any] = []
         self.integrals: list[Any] = []
-        self._walk(model, "", None)
+        self._walk(model, "", None, True)
         self.rate_of = dict(self._rates())
 
     def names_of(self, components: Iterable[Any] | Any, role: str) -> list[str]:
@@ -65,11 +65,11 @@ class Families:
     def _name_of(self, member: Any) -> str:
         return self.place.get(id(member), ("", None))[0]
 
-    def _walk(self, block: Any, prefix: str, inherited: Any) -> None:
+    def _walk(self, block: Any, prefix: str, inherited: Any, active: bool) -> None:
         kinds = (Var, DerivativeVar, Param, Constraint, Block, Integral)
-        for component in block.component_objects(kinds, active=True, descend_into=False):
+        for component in block.component_objects(kinds, descend_into=False):
             if isinstance(component, Integral):
-                self.integrals.append(component)
+                self.integrals += [component] * active
                 continue
             if component.is_reference() or (component.ctype is Param and not component.mutable):
                 continue
@@ -86,12 +86,11 @@ class Families:
                     self.place[id(member)] = name, time
                 elif is_parameter:
                     self.parameters[name][time] = member
-                elif component.ctype is Constraint and member.active:
-                    self.constraints[name][time] = member
                 elif component.ctype is Constraint:
-                    self.deactivated[name].add(time)
-                elif member.active:
-                    self._walk(member, name + ".", time)
+                    holds = active and member.active
+                    (self.constraints if holds else self.deactivated)[name][time] = member
+                else:
+                    self._walk(member, name + ".", time, active and member.active)
 
     def _rates(self) -> Iterable[tuple[str, str]]:
         for derivative in self.derivatives:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
-from pyomo_uav.periodic.equations import change_of, equations_of
+from pyomo_uav.periodic.equations import change_of, equations_for
 from pyomo_uav.periodic.polynomials import Path, lobatto
 from pyomo_uav.periodic.reader import read_model
 from pyomo_uav.periodic.sampling import listed
@@ -45,7 +45,7 @@ class Problem:
     def __init__(self, model: Any, drift: Any = None) -> None:
         self.model = model
         self.reading = reading = read_model(model, drift)
-        self.equations = equations = equations_of(reading.structure)
+        self.equations = equations = equations_for(reading)
         self.length, self.sense = reading.length, reading.sense
         derived = [reading.bounds[name][side == UPPER] for name, side in equations.derived_bounds]
         self.constants = np.concatenate([reading.constants, derived])

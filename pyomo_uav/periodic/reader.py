@@ -142,6 +142,7 @@ class _Reader:
             f"'{state}' is not closed, since '{row}' is its end condition."
             for state, row in opened.items()
         ]
+        self._notes += ends.notes(objective, opened)
         return list(opened)
 
     def _read_along(self) -> Sheet:
@@ -186,12 +187,16 @@ class _Reader:
             self._constants.append(samples[0])
             return None
         found = forcing.fit(shares, samples)
+        inner = (shares > 0) & (shares < 1)
+        if found is None and forcing.fit(shares[inner], samples[inner]):
+            raise InputError(
+                "At an end of the horizon, a number in the equations is not what the rules give "
+                "next to it. If it was set there, or has changed since, put it in the rule."
+            )
         if found is None:
             raise InputError(
                 "The model depends on time through a function that has jumps or corners, or varies "
-                "too fast; a Param that was changed at the ends alone does too. "
-                "Smooth it, or else: "
-                f"{_USE_THE_TRANSFORMATION}"
+                f"too fast. Smooth it, or else: {_USE_THE_TRANSFORMATION}"
             )
         self._constants.extend(found[1])
         return found[0]

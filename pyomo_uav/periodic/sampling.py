@@ -6,12 +6,14 @@ own do. Such a rule cannot build a member of a clone, so the times go into the m
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pyomo.common.log import LoggingIntercept
-from pyomo.core import Constraint
+from pyomo.core import Constraint, value
+from pyomo.dae.diffvar import DAE_Error
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
@@ -23,8 +25,12 @@ from pyomo_uav.periodic.families import (
     time_position,
     time_set,
 )
-from pyomo_uav.periodic.members import bounds_of
 from pyomo_uav.periodic.snapshot import restored_afterwards
+
+_FIXED = "fixed alike at {}, so that is taken to hold at all times."
+_SET = "set, bounded or unfixed alike at {}, so that is taken to hold at all times."
+_FIXED_TO_ITS_RULE = "fixed at {}, so it is taken to be fixed to its initial values at all times."
+_MISSING = "absent at {}. Its rule gives it at all other times, and it holds there."
 
 
 class Sampled(NamedTuple):
@@ -52,7 +58,7 @@ def sampled_at(model: Any, shares: Array) -> Iterator[Sampled]:
                 add_times(model, time, times_at(time, shares))
         except InputError:
             raise
-        except (KeyError, ValueError, IndexError, ArithmeticError) as error:
+        except (LookupError, ValueError, TypeError, ArithmeticError, DAE_Error) as error:
             raise failed_rule("A rule", "a time inside the horizon", error) from error
         require_every_member(model, time, given)
         yield _carried_over(Families(model, time), given)
@@ -77,45 +83,80 @@ def require_every_member(model: Any, time: Any, given: list[float]) -> None:
 
 
 def _carried_over(families: Families, given: list[float]) -> Sampled:
-    """``fix``, ``setub``, ``deactivate`` and a new value reach only the members that exist.
+    """``fix``, ``setub``, ``deactivate`` and the like reach only the members that exist.
 
     What was done alike to every one of those was meant for all times, and is done at all times.
     """
-    held, changed = [], []
-    for name, times in families.deactivated.items():
-        if set(given) <= times:
-            for member in families.constraints.pop(name, {}).values():
-                member.deactivate()
+    done: dict[str, list[str]] = defaultdict(list)
+    for name in {**families.constraints, **families.deactivated}:
+        done[_carry_activity(families, name, set(given))].append(name)
     for name, family in families.parameters.items():
         old, new = _old_and_new(family, given)
         if _were_set_alike([member.value for member in old], [member.value for member in new]):
             for member in new:
                 member.value = old[0].value
-            changed.append(name)
+            done[_SET].append(name)
     for name, family in families.variables.items():
         old, new = _old_and_new(family, given)
-        if not old or any(member.fixed for member in new):
-            continue
-        if all(member.fixed for member in old) and name not in families.rate_of:
-            if len(set(map(bounds_of, old))) > 1:
-                raise InputError(
-                    f"'{name}' is fixed at {len(old)} times, at values that differ, and has none "
-                    "between them. Make it a Param with a rule over time."
-                )
-            for member in new:
-                member.fix(old[0].value, skip_validation=True)
-            held.append(name)
-        elif _were_set_alike([m.bounds for m in old], [m.bounds for m in new]) and not _varies(old):
+        if old and name not in families.rate_of:
+            done[_carry_fixing(name, old, new)].append(name)
+        if _were_set_alike([m.bounds for m in old], [m.bounds for m in new]) and not _varies(old):
             for member in new:
                 member.bounds = old[0].bounds
-            changed.append(name)
+            done[_SET].append(name)
     notes = [
-        f"{listed(names)}: {what} alike at each of the {len(given)} points that the time set "
-        "has, so that is taken to hold at all times."
-        for names, what in ((held, "fixed"), (changed, "set or bounded"))
-        if names
+        f"{listed(names)}: {what.format(f'each of the {len(given)} points that the time set has')}"
+        for what, names in done.items()
+        if what
     ]
-    return Sampled(families, held, notes)
+    return Sampled(families, done[_FIXED] + done[_FIXED_TO_ITS_RULE], notes)
+
+
+def _carry_activity(families: Families, name: str, given: set[float]) -> str:
+    active, inactive = (own.get(name, {}) for own in (families.constraints, families.deactivated))
+    if active and given <= inactive.keys():
+        for member in families.constraints.pop(name).values():
+            member.deactivate()
+    elif inactive and given == active.keys():
+        for member in inactive.values():
+            block = member.parent_block()
+            member.activate()
+            while not block.active:
+                block.activate()
+                block = block.parent_block()
+        active.update(inactive)
+    elif len(active) > 1 and given.isdisjoint([*active, *inactive]):
+        return _MISSING
+    return ""
+
+
+def _carry_fixing(name: str, old: list[Any], new: list[Any]) -> str:
+    fixed = [{member.fixed for member in members} for members in (old, new)]
+    old_values, new_values = ({member.value for member in members} for members in (old, new))
+    if fixed == [{False}, {True}]:
+        for member in new:
+            member.unfix()
+        return _SET
+    if fixed != [{True}, {False}] and not (
+        fixed == [{True}] * 2 and _were_set_alike(old_values, new_values)
+    ):
+        return ""
+    # A rule's values at the two ends of a period are alike, however they vary between them.
+    keeps_its_values = len(new_values) > 1 and all(map(_has_its_initial_value, old))
+    if not keeps_its_values and len(old_values) > 1:
+        raise InputError(
+            f"'{name}' is fixed at {len(old)} times, at values that differ, and has none "
+            "between them. Make it a Param with a rule over time."
+        )
+    for member in new:
+        member.fix(member.value if keeps_its_values else old[0].value, skip_validation=True)
+    return _FIXED_TO_ITS_RULE if keeps_its_values else _FIXED
+
+
+def _has_its_initial_value(member: Any) -> bool:
+    """In a block of its own time, the variable's rule is that time's value."""
+    rule = member.parent_component()._rule_init
+    return rule is not None and value(rule(member.parent_block(), member.index())) == member.value
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
@@ -131,8 +172,9 @@ def _old_and_new(family: Family, given: list[float]) -> tuple[list[Any], list[An
     return [family[at] for at in given], [item for at, item in family.items() if at not in old]
 
 
-def _were_set_alike(old: list[Any], new: list[Any]) -> bool:
-    return len(set(old)) == len(set(new)) == 1 and old[0] != new[0]
+def _were_set_alike(old: Iterable[Any], new: Iterable[Any]) -> bool:
+    before, after = set(old), set(new)
+    return len(before) == len(after) == 1 and before != after
 
 
 def _varies(members: list[Any]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.core import Var
 from pyomo.core.base.component import Component, ComponentData
+from pyomo.dae import DerivativeVar
 
 _CONTAINERS = (dict, list, set)
 _UNSET = object()
@@ -53,7 +54,7 @@ def restored_afterwards(model: Any) -> Iterator[None]:
 @contextmanager
 def kept_fresh(model: Any) -> Iterator[None]:
     """Pyomo marks every variable in the process as stale when any model is solved."""
-    fresh = [item for item in model.component_data_objects(Var) if not item.stale]
+    fresh = [item for item in model.component_data_objects((Var, DerivativeVar)) if not item.stale]
     try:
         yield
     finally:

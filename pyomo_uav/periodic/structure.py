@@ -36,6 +36,7 @@ class Structure(NamedTuple):
 
     ``along`` holds at every time, and its further outputs are the integrands.
     ``once`` holds once per cycle, and its further outputs are the objective and the shortest pulse.
+    ``ties`` are the equations on the states alone, each with whether the dynamics conserve it.
     """
 
     series: tuple[str, ...]
@@ -48,6 +49,7 @@ class Structure(NamedTuple):
     once: Sheet
     phase: str | None
     on_off: str | None
+    ties: tuple[tuple[str, bool], ...] = ()
 
 
 @dataclass(frozen=True)

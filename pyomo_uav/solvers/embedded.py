@@ -74,7 +74,9 @@ class EmbeddedIpopt(OptSolver):
         if timelimit is not None:
             settings["max_wall_time"] = timelimit
         if logfile is not None:
-            settings.update(output_file=str(logfile), file_print_level=5)
+            settings["output_file"] = str(logfile)
+        if "output_file" in settings:  # It would otherwise be as silent as the screen.
+            settings.setdefault("file_print_level", settings.get("print_level", 5))
         if not tee:
             settings.update(print_level=0, sb="yes")
 

@@ -312,3 +312,107 @@ def test_a_state_that_an_equation_ties_to_another():
     m.more = Integral(m.t, rule=lambda m, t: m.underfloor[t])
     m.objective.set_value(m.energy + m.more)
     assert solve_periodic(m).objective == pytest.approx(HEATING + 21 * 24)
+
+
+def lag(block=None, push=lambda m, t: 0):
+    """x′ = u − x tracks 1 + sin 2πt."""
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.x, m.u = pyo.Var(m.t), pyo.Var(m.t)
+    m.dx = DerivativeVar(m.x)
+    if block is not None:
+        m.b = pyo.Block(m.t, rule=block)
+    m.ode = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.u[t] - m.x[t] + push(m, t))
+    m.cost = Integral(
+        m.t, rule=lambda m, t: (m.x[t] - 1 - math.sin(2 * math.pi * t)) ** 2 + m.u[t] ** 2 / 20
+    )
+    m.objective = pyo.Objective(expr=m.cost)
+    return m
+
+
+# The lag's least cost for the mean, and for the sine.
+MEAN_COST, SINE_COST = 1 / 21, 0.5 / (1 + 20 / (1 + 4 * math.pi**2))
+
+
+def with_no_closure(m):
+    """Plain collocation, which knows only the model's own end conditions."""
+    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=200, scheme="LAGRANGE-RADAU")
+    m.first = pyo.Constraint(expr=m.u[0] == m.u[m.t.at(2)])
+    pyo.SolverFactory("ipopt_embedded").solve(m)
+    return pyo.value(m.objective)
+
+
+def capped(b, t):
+    b.cap = pyo.Constraint(expr=b.model().x[t] <= 0.8)
+
+
+@pytest.mark.parametrize("part", [lambda m: m.b[:].cap, lambda m: m.b[:]])
+def test_a_deactivation_in_a_block_over_time(part):
+    m = lag(capped)
+    held_back = solve_periodic(m).objective
+    part(m).deactivate()
+    assert solved_and_unchanged(m).objective == pytest.approx(MEAN_COST + SINE_COST)
+    again = lag(lambda b, t: capped(b, t) or b.cap.deactivate())
+    again.b[:].cap.activate()
+    assert solve_periodic(again).objective == pytest.approx(held_back)
+
+
+@pytest.mark.parametrize("change", [lambda d: d.fix(1), lambda d: d.unfix()])
+def test_a_variable_that_a_blocks_rule_fixed_is_changed_afterwards(change):
+    def block(b, t):
+        b.d = pyo.Var(bounds=(1, 1 + 1e-9))
+        b.d.fix(0, skip_validation=True)
+
+    m = lag(block, push=lambda m, t: m.b[t].d)
+    change(m.b[:].d)
+    assert solved_and_unchanged(m).objective == pytest.approx(SINE_COST)
+
+
+def test_a_variable_that_is_fixed_to_its_initial_values_keeps_them():
+    def block(b, t):
+        angle = 2 * math.pi * t
+        b.d = pyo.Var(initialize=1 + math.sin(angle) + 2 * math.pi * math.cos(angle))
+
+    m = lag(block, push=lambda m, t: m.b[t].d)
+    m.b[:].d.fix()
+    assert solve_periodic(m).objective == pytest.approx(0, abs=1e-9)
+
+
+def test_a_sum_or_a_loop_that_skips_the_first_point():
+    m = lag()
+    m.cap = pyo.Constraint(expr=m.x[1] <= 0.8)
+    assert "'cap' reads 'x' at the end only" in solve_periodic(m).notes[0]
+    m.objective.set_value((m.x[1] - 1) ** 2 + m.u[1] ** 2)
+    with pytest.raises(InputError, match=r"control at one instant.*Integral"):
+        solve_periodic(m)
+
+
+def test_a_penalty_on_the_end_is_an_end_condition_however_it_is_written():
+    values = []
+    for start in (lambda m: m.x[0], lambda m: 0):
+        m = lag()
+        m.x[0].fix(0)
+        m.objective.set_value(m.cost + (m.x[1] - start(m)) ** 2)
+        values.append(solve_periodic(m).objective)
+    assert values == pytest.approx([with_no_closure(m)] * 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", "xy")
+def test_an_end_condition_on_either_of_two_tied_states(name):
+    m = lag()
+    m.y, m.w = pyo.Var(m.t), pyo.Var(m.t)
+    m.dy = DerivativeVar(m.y)
+    m.follows = pyo.Constraint(m.t, rule=lambda m, t: m.dy[t] == m.w[t])
+    m.tie = pyo.Constraint(m.t, rule=lambda m, t: m.y[t] == 2 * m.x[t])
+    m.mirror = pyo.Constraint(expr=m.component(name)[1] == -m.component(name)[0])
+    found = solve_periodic(m).objective
+    assert found == pytest.approx(with_no_closure(m), rel=1e-3)
+
+
+def test_a_sum_that_two_balances_conserve_anyway():
+    m = lag()
+    m.y = pyo.Var(m.t)
+    m.dy = DerivativeVar(m.y)
+    m.rest = pyo.Constraint(m.t, rule=lambda m, t: m.dy[t] == 1 - m.u[t] - m.y[t])
+    m.whole = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] + m.y[t] == 1)
+    assert solve_periodic(m).objective == pytest.approx(MEAN_COST + SINE_COST)
