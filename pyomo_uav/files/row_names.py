@@ -21,6 +21,8 @@ _SYNONYMS = {
     "cl_alpha": "cla liftslope liftcurveslope",
     "alpha_max": "aoamax stallangle alphastall",
     "thrust_max": "thrust staticthrust",
+    "thrust_min": "idlethrust",
+    "altitude_band": "band heightband",
     "power_max": "power shaftpower enginepower motorpower ratedpower",
     "propeller_diameter": "propdiameter diameter",
     "propeller_efficiency": "propefficiency",

@@ -26,6 +26,7 @@ from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.solve import (
     TOLERANCE,
+    best_steady,
     hold_steady,
     require_tolerance,
     solve_periodic,
@@ -91,10 +92,29 @@ class Attempts:
 
     def hold_level(self, problem: Problem) -> PeriodicSolution | None:
         """Level flight if it passes the problem's check, or else the best that does."""
-        level, settings = self.level, self.settings
-        values = {"z": level.altitude, "gamma": 0.0, "speed": level.speed, "alpha": level.alpha}
-        values["throttle"] = level.throttle
-        return hold_steady(problem, values, settings.solver, settings.tolerance)
+        return hold_steady(
+            problem, self._level_values, self.settings.solver, self.settings.tolerance
+        )
+
+    def level_between(self, lowest: float, highest: float) -> Candidate | None:
+        """The model's own best steady flight, where no formula knows its constraints."""
+        problem = self.problem.with_bounds("burning", 1, 1).with_bounds("z", lowest, highest)
+        return best_steady(problem, self._level_values, self.settings.solver)
+
+    def as_level_flight(self, steady: Candidate) -> LevelFlight:
+        engine = self.case.powerplant
+        scalars = dict(zip(steady.problem.equations.scalars, steady.scalars, strict=True))
+        point = scalars | steady.columns_at(np.zeros(1))
+        values = {n: np.asarray(point[n]).item() for n in ("speed", "alpha", "thrust", "throttle")}
+        # An engine that never stops is not started again.
+        consumption = steady.objective - engine.stops * engine.restart_cost / steady.period
+        return replace(self.level, consumption=consumption, altitude=point["z"].item(), **values)
+
+    @property
+    def _level_values(self) -> dict[str, float]:
+        level = self.level
+        controls = {"alpha": level.alpha, "throttle": level.throttle}
+        return {"z": level.altitude, "gamma": 0.0, "speed": level.speed, **controls}
 
     def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
         """Whether it beats level flight at each of its heights, to first order in the height."""

@@ -17,6 +17,7 @@ from pyomo_uav.flight.case import UNITS
 from pyomo_uav.flight.engines import Jet
 from pyomo_uav.flight.level import consumption_per_metre, level_flight
 from pyomo_uav.flight.search import Found
+from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import SHORTEST_PULSE
 from pyomo_uav.periodic.sensitivity import limit_slopes
 from pyomo_uav.periodic.structure import LOWER, UPPER
@@ -54,7 +55,8 @@ def binding_limits(found: Found) -> list[Limit]:
         return []
     case, level = found.case, found.level.consumption
     gains = defaultdict(
-        float, {name: fall / level for name, fall in _falls_of_the_cycle(found).items()}
+        float,
+        {name: fall / level for name, fall in _falls(found, found.solution.candidate).items()},
     )
     for name, fall in _falls_of_level_flight(found, set(gains)).items():
         gains[name] -= found.solution.objective / level * fall / level
@@ -67,10 +69,10 @@ def binding_limits(found: Found) -> list[Limit]:
     ]
 
 
-def _falls_of_the_cycle(found: Found) -> dict[str, float]:
+def _falls(found: Found, solved: Candidate) -> dict[str, float]:
     solution, engine = found.solution, found.case.powerplant
     falls: dict[str, float] = defaultdict(float)
-    for row, slope in limit_slopes(solution.candidate).items():
+    for row, slope in limit_slopes(solved).items():
         name = _ROWS.get(row, row.name)
         if name == "thrust_max":
             if not isinstance(engine, Jet):
@@ -87,8 +89,9 @@ def _falls_of_the_cycle(found: Found) -> dict[str, float]:
 
 def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
     case, height = found.case, found.level.altitude
-    if found.is_level_constrained:  # By a constraint of the user's, for which there is no formula.
-        return {}
+    if found.steady is not None:  # For a constraint of the user's there is no formula.
+        solved = _falls(found, found.steady).items()
+        return {name: fall for name, fall in solved if name != "z" and "period" not in name}
 
     # Each limit is tightened, since a polar cannot be relaxed past its last row.
     (low, high), falls = case.alpha_range, {}

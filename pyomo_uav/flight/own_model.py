@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import Any
 
@@ -33,7 +32,7 @@ def require_an_aircraft(model: Any) -> None:
 def with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tuple[str, ...]]:
     """The attempts with their yardstick, the model's own window, and notes."""
     attempts = Attempts(model.case, level_flight(model.case), model, settings)
-    problem, engine = attempts.problem, model.case.powerplant
+    problem = attempts.problem
     period = problem.equations.scalars.index("period")
     window = Window(float(problem.scalar_lower[period]), float(problem.scalar_upper[period]))
     if not 0 < window.shortest <= window.longest < np.inf:
@@ -42,11 +41,8 @@ def with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tu
     if steady is None:
         attempts.yardstick, attempts.is_level_constrained = np.inf, True
         return attempts, window, (_NOT_SAVED, _NO_LEVEL_FLIGHT)
-    # An engine that never stops is not started again.
-    consumption = steady.objective - engine.stops * engine.restart_cost / steady.period
-    if not math.isclose(consumption, attempts.level.consumption, rel_tol=LEAST_SAVING):
-        point = steady.candidate.columns_at(np.zeros(1)) | steady.scalars
-        values = {n: np.asarray(point[n]).item() for n in ("speed", "alpha", "thrust", "throttle")}
-        attempts.level = dataclasses.replace(attempts.level, consumption=consumption, **values)
-        attempts.yardstick, attempts.is_level_constrained = consumption, True
+    level = attempts.as_level_flight(steady.candidate)
+    if not math.isclose(level.consumption, attempts.level.consumption, rel_tol=LEAST_SAVING):
+        attempts.level, attempts.yardstick = level, level.consumption
+        attempts.is_level_constrained = True
     return attempts, window, (_NOT_SAVED,)

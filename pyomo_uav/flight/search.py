@@ -18,6 +18,7 @@ from pyomo_uav.flight.valleys import Valleys, best_valley
 from pyomo_uav.flight.walk import Curve, best_with_a_pulse, walk
 from pyomo_uav.flight.window import LONGEST, Window, period_window
 from pyomo_uav.fpsed.arcs import LOW
+from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.problem import Problem
@@ -48,6 +49,7 @@ _ADVICE = (
 class Found:
     """``level`` is the yardstick, and ``start`` level flight at the height where the cycle starts.
 
+    ``steady`` is the yardstick as a solve, where added constraints bear on it.
     ``curve`` gives pairs of period and consumption, and ``valleys`` serves the next case.
     """
 
@@ -61,7 +63,7 @@ class Found:
     valleys: Valleys | None = None
     longer_saves_more: bool = False
     notes: tuple[str, ...] = ()
-    is_level_constrained: bool = False
+    steady: Candidate | None = None
 
 
 @in_turn
@@ -114,7 +116,7 @@ def _best(
     except NotSolved as failure:
         raise failure.with_advice(_ADVICE, _AS_ROWS) from None
 
-    level = _yardstick(attempts, best) if best and attempts.saves(best) else None
+    level, steady = _yardstick(attempts, best) if best and attempts.saves(best) else (None, None)
     solution = best if best and level else _level_solution(attempts, window)
     further = look_further and _longer_saves_more(attempts, window, solution)
     return Found(
@@ -128,17 +130,23 @@ def _best(
         valleys,
         further,
         notes,
-        attempts.is_level_constrained,
+        steady,
     )
 
 
-def _yardstick(attempts: Attempts, best: PeriodicSolution) -> LevelFlight | None:
+def _yardstick(
+    attempts: Attempts, best: PeriodicSolution
+) -> tuple[LevelFlight | None, Candidate | None]:
     """The best level flight among the cycle's heights, or None if the cycle does not beat it."""
+    heights, steady = heights_of(best.candidate), None
     if attempts.is_level_constrained:
-        return attempts.level
-    heights = heights_of(best.candidate)
-    level = best_level_flight(attempts.case, attempts.level, heights.min(), heights.max())
-    return level if best.objective < level.consumption * (1 - LEAST_SAVING) else None
+        steady = attempts.level_between(heights.min(), heights.max())
+        if steady is None or attempts.yardstick == np.inf:
+            return attempts.level, None
+        level = attempts.as_level_flight(steady)
+    else:
+        level = best_level_flight(attempts.case, attempts.level, heights.min(), heights.max())
+    return level if best.objective < level.consumption * (1 - LEAST_SAVING) else None, steady
 
 
 def _started_at_a_burn(

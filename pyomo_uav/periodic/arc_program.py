@@ -17,7 +17,6 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import BUBBLE, CUBIC, INNER, NODES, POINTS, SHORTEST_PULSE, CellPool
-from pyomo_uav.periodic.equations import Equations
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import Path, bernstein, between_grids, lagrange, lobatto
 from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign
@@ -50,20 +49,6 @@ class ArcShape(NamedTuple):
     pinned: int | None
 
 
-def _pulse_cells(equations: Equations, mesh: Mesh) -> Array:
-    """Where the on-off control is on. It is nowhere if there is none."""
-    is_on_off = [name == equations.structure.on_off for name in equations.controls]
-    return (mesh.levels[:, is_on_off] == HIGH).any(axis=1)
-
-
-def _shortfall(guess: Candidate, mesh: Mesh) -> float:
-    """The share of the period by which a pulse has to grow. Its switches must be free to."""
-    problem, values = guess.problem, guess.path.values
-    ends = problem.end_arguments(values[0, 0], values[-1, -1], guess.scalars)
-    shortest = problem.equations.once(*ends)[2][0] / problem.length
-    return max(float(shortest - mesh.widths[_pulse_cells(problem.equations, mesh)].sum()), 0.0)
-
-
 class ArcProgram(Program):
     stage = "switch-time optimisation"
 
@@ -93,7 +78,8 @@ class ArcProgram(Program):
             parts += [pool.extra("bound", index, *bound) for bound in shape.watched]
         if shape.pinned is not None:
             parts.append(pool.extra("pin", shape.pinned))
-        if (on := _pulse_cells(equations, mesh)).any() and not on.all():
+        is_on_off = [name == equations.structure.on_off for name in equations.controls]
+        if (on := (mesh.levels[:, is_on_off] == HIGH).any(axis=1)).any() and not on.all():
             parts.append(pool.extra("pulse", *np.flatnonzero(on).tolist()))
         return parts
 
@@ -126,8 +112,8 @@ class ArcProgram(Program):
             parts, variables + times, [*columns[self._own].tolist(), *[UNBOUNDED] * len(times)]
         )
 
-    def start_from(self, guess: Candidate, mesh: Mesh, shape: ArcShape) -> None:
-        """The guess's path must lie on the mesh."""
+    def start_from(self, guess: Candidate, mesh: Mesh, shape: ArcShape, stride: float) -> None:
+        """The guess's path must lie on the mesh. No switch moves further than ``stride``."""
         model, problem, sizes = self.model, guess.problem, guess.scales.columns
         states, controls = len(self.equations.states), self.equations.control_slice
         if shape != self._shape:
@@ -153,7 +139,7 @@ class ArcProgram(Program):
             )
             pinned[:, controls] |= at_level
         moves = np.full(len(mesh.breaks), np.inf)
-        moves[mesh.arc_starts] = STRIDE + _shortfall(guess, mesh)
+        moves[mesh.arc_starts] = stride
         moves[[0, *shape.anchors, -1]] = 0
         reach = np.append(np.where(pinned[self._own], 0, np.inf), moves)
         self.load(guess, np.append(table[self._own], mesh.breaks), reach)

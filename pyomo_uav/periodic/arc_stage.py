@@ -42,6 +42,8 @@ _PLAINLY = 2
 _FINEST = 1e-12
 # Once the objective is this near, switches move only the cells within this share of their arcs.
 _SETTLING, _ROOM = 1e-3, 0.4
+# A control that changes by less than this share of its range at a switch does not jump there.
+_SMOOTH = 0.2
 _UNMENDED = "The switching function suggests another arc, but no cycle with it was found."
 
 
@@ -202,9 +204,13 @@ class _Arcs:
             (s, side) for s in self._watched for side in bounds if np.isfinite(bounds[side][s])
         ]
         pinned = None
-        if problem.clock_is_free and len(mesh.lengths) == 1 and guess.swing.max(initial=0) > 1e-6:
+        if (
+            problem.clock_is_free
+            and not _has_a_firm_start(guess, mesh)
+            and guess.swing.max(initial=0) > 1e-6
+        ):
             rates = problem.along(guess.path.values[0, 0], np.array(0.0), guess.scalars)[0]
-            pinned = int(np.argmax(np.abs(rates / sizes) * ~equations.drifts))
+            pinned = int(np.argmax(np.abs(rates / sizes) * equations.can_set_the_clock))
         anchors = mesh.far_from_switches(_ROOM) if anchored else ()
         shape = ArcShape(
             mesh.sequence,
@@ -214,12 +220,31 @@ class _Arcs:
             pinned,
         )
         conditions = problem.conditions_to_impose(keep_phase=not problem.clock_is_free)
-        program = ArcProgram.reused(layout_of(problem, conditions))
-        program.start_from(guess, mesh, shape)
-        values = program.solve(
-            self._solver, from_nearby(distance / len(mesh.widths)), guess.multipliers, shape
-        )
-        return program, program.read(guess, mesh, values)
+        options = from_nearby(distance / len(mesh.widths))
+
+        def solved(stride: float) -> tuple[ArcProgram, Candidate]:
+            program = ArcProgram.reused(layout_of(problem, conditions))
+            program.start_from(guess, mesh, shape, stride)
+            values = program.solve(self._solver, options, guess.multipliers, shape)
+            return program, program.read(guess, mesh, values)
+
+        try:
+            return solved(STRIDE)
+        except NotSolved:
+            # An on-off control's first pulse is only a guess, and may be far from any that will do.
+            if equations.structure.on_off is None or self._rounds > 1:
+                raise
+        return solved(1.0)
+
+
+def _has_a_firm_start(guess: Candidate, mesh: Mesh) -> bool:
+    """A jump at the start sets the clock. A control that leaves its bound smoothly does not."""
+    if len(mesh.lengths) == 1:
+        return False
+    controls = guess.path.values[..., guess.problem.equations.control_slice]
+    jumps = np.abs(controls[0, 0] - controls[-1, -1]) > _SMOOTH * np.ptp(controls, axis=(0, 1))
+    is_convex = schedule.convex_controls(guess)
+    return bool(((mesh.levels[0] != mesh.levels[-1]) & (jumps | ~is_convex)).any())
 
 
 def _cyclic(mesh: Mesh) -> frozenset[Any]:

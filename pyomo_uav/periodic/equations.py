@@ -293,6 +293,13 @@ class Equations:
         return dependence(outputs, stack([self.point, self.final])).any(axis=1)
 
     @cached_in_turn
+    def can_set_the_clock(self) -> Any:
+        """Whether each state closes, and is free at the start of all but the phase condition."""
+        reads = dependence(self.condition_residuals, self.point[: len(self.states), :])
+        holds = np.array([row.name != self.phase for row in self.conditions], dtype=bool)
+        return ~reads[holds].any(axis=0) & ~self.drifts
+
+    @cached_in_turn
     def scalar_is_read(self) -> Any:
         outputs = [self.rates, self.integrands, self.residuals, self.condition_residuals]
         everything = stack([*outputs, self.objective, self.shortest_on])

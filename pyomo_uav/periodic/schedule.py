@@ -57,6 +57,17 @@ def switched_controls(candidate: Candidate) -> Array:
     return (((curvature <= 0).all(axis=0) | jumps) & bounded) | on_off
 
 
+def convex_controls(candidate: Candidate) -> Array:
+    """Those that the Hamiltonian pins at every time, so that they never jump."""
+    problem, path = candidate.problem, candidate.path
+    if candidate.costates is None:
+        return np.zeros(len(problem.equations.controls), dtype=bool)
+    times = path.breaks[:-1] + path.widths / 2
+    arguments = problem.arguments(path(times), times, candidate.scalars)
+    curvature = problem.equations.hamiltonian(*arguments, candidate.costates(times))[2]
+    return np.asarray(curvature.min(axis=0) > 0)
+
+
 def first_mesh(candidate: Candidate, switched: Array, cautious: bool = False) -> Mesh:
     """FPSED's arcs. If ``cautious``, whatever is not plainly at the lower bound is left free."""
     problem, equations, samples = candidate.problem, candidate.problem.equations, candidate.samples

@@ -132,6 +132,11 @@ def hold_steady(
     return PeriodicSolution(proved, [], solver) if proved.check.passed else None
 
 
+def best_steady(problem: Problem, values: Mapping[str, float], solver: Solver) -> Candidate | None:
+    """The best steady state near these values, wherever the model starts."""
+    return solve_steady(starts.from_values(problem, values), solver)
+
+
 def require_tolerance(tolerance: float) -> None:
     if not _TIGHTEST <= tolerance <= _LOOSEST:
         raise InputError(

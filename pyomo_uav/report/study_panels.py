@@ -139,7 +139,8 @@ def sweep_panels(rows: pd.DataFrame, varied: list[str]) -> list[Panel]:
 
         return Panel(title, draw)
 
+    # Rounded, or an axis would zoom in on the solver's noise.
     return [
-        panel("Saving", "Saving (%)", 100 * rows["saving"]),
-        panel("Period", heading("period_s"), rows["period_s"]),
+        panel("Saving", "Saving (%)", (100 * rows["saving"]).round(4)),
+        panel("Period", heading("period_s"), rows["period_s"].round(3)),
     ]

@@ -106,8 +106,13 @@ def grid(records: Iterable[Mapping[str, Any]]) -> Grid:
 
     return Grid(
         [fuel.heading if name == _FUEL else heading(name) for name in names],
-        [[cell(name, row[name]) for name in names] for row in rows],
+        [[cell(name, own[name]) for name in names] for own in map(_without_a_nominal_period, rows)],
     )
+
+
+def _without_a_nominal_period(row: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Level flight has neither a period nor a burn."""
+    return {**row, "period_s": None, "burn_s": None} if row.get("saving") == 0 else row
 
 
 def _is_missing(value: Any) -> bool:

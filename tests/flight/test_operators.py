@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.dae import Integral
 
 import pyomo_uav
 from pyomo_uav import Case, InputError, SolveError, read_case, solve
@@ -80,10 +81,10 @@ def test_a_burn_that_outlasts_the_window_is_told_so(aerosonde):
     )
 
 
-def test_a_failure_names_the_cases_rows(aerosonde, monkeypatch):
-    monkeypatch.setattr("pyomo_uav.periodic.arc_program._shortfall", lambda *_: 0.0)
-    monkeypatch.setattr("pyomo_uav.periodic.arc_program.STRIDE", 0.0)
-    model = pyomo_uav.build_model(aerosonde.replace(burn_min=9.99, period_min=10, period_max=10))
+def test_a_failure_names_the_cases_rows(aerosonde):
+    model = pyomo_uav.build_model(aerosonde.replace(burn_min=8, period_min=10, period_max=10))
+    model.duty = Integral(model.t, rule=lambda m, t: m.burning[t])
+    model.brief = pyo.Constraint(expr=10 * model.duty <= 1)
     with pytest.raises(SolveError, match="'burn_min'") as failure:
         solve(model)
     assert "shortest_on" not in str(failure.value)
@@ -143,7 +144,26 @@ def test_level_flight_is_judged_truly_against_an_added_constraint(case):
     assert cycle.level.alpha == pytest.approx(level.alpha - DEGREE, abs=1e-5)
 
 
-def test_a_throttle_that_opens_smoothly_starts_the_cycle_there(aerosonde):
+def test_a_limit_gives_the_same_figures_as_a_row_and_as_an_added_constraint():
+    case = TARGET_JET.replace(altitude_band=None, burn_min=None, period_min=37, period_max=37)
+    m = pyomo_uav.build_model(case)
+    m.slowest = pyo.Constraint(m.t, rule=lambda m, t: m.speed[t] >= 55)
+    by_row, added = solve(case.replace(speed_min=55), tolerance=1e-6), solve(m, tolerance=1e-6)
+    assert added.level.altitude > case.altitude + 50
+    assert added.saving == pytest.approx(by_row.saving, abs=1e-5)
+    slopes = [cycle.limits.set_index("limit")["gain_per_unit"] for cycle in (by_row, added)]
+    assert slopes[1]["slowest"] == pytest.approx(slopes[0]["speed_min"], rel=0.05)
+
+
+def test_an_engine_that_stops_can_be_derated_by_a_constraint():
+    m = pyomo_uav.build_model(read_case("skywalker_x8"))
+    m.derated = pyo.Constraint(m.t, rule=lambda m, t: m.thrust[t] <= 6)
+    cycle = solve(m, tolerance=1e-5)
+    assert cycle.trajectory["thrust_N"].max() < 6.001
+
+
+@pytest.mark.parametrize("density", [1.2682, None])
+def test_a_throttle_that_opens_smoothly_starts_the_cycle_there(aerosonde, density):
     class Thirsty(pyomo_uav.Engine):
         def thrust(self, throttle, speed, density):
             return 140 * throttle
@@ -151,7 +171,7 @@ def test_a_throttle_that_opens_smoothly_starts_the_cycle_there(aerosonde):
         def consumption(self, throttle, speed, density):
             return 1.68 * throttle * (1 + throttle / 4)
 
-    cycle = solve(aerosonde.replace(engine=Thirsty()), tolerance=1e-6)
+    cycle = solve(aerosonde.replace(engine=Thirsty(), density=density), tolerance=1e-6)
     assert list(cycle.schedule["engine"]) == ["throttled", "glide"]
     assert cycle.trajectory["thrust_N"].iloc[0] < 0.1 * cycle.trajectory["thrust_N"].max()
 

@@ -335,8 +335,8 @@ MEAN_COST, SINE_COST = 1 / 21, 0.5 / (1 + 20 / (1 + 4 * math.pi**2))
 
 
 def with_no_closure(m):
-    """Plain collocation, which knows only the model's own end conditions."""
-    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=200, scheme="LAGRANGE-RADAU")
+    """Pyomo's backward differences, which know only the model's own end conditions."""
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=2000)
     m.first = pyo.Constraint(expr=m.u[0] == m.u[m.t.at(2)])
     pyo.SolverFactory("ipopt_embedded").solve(m)
     return pyo.value(m.objective)
@@ -394,7 +394,8 @@ def test_a_penalty_on_the_end_is_an_end_condition_however_it_is_written():
         m.x[0].fix(0)
         m.objective.set_value(m.cost + (m.x[1] - start(m)) ** 2)
         values.append(solve_periodic(m).objective)
-    assert values == pytest.approx([with_no_closure(m)] * 2, rel=1e-3)
+    # From the state and costate equations, by scipy.integrate.solve_bvp.
+    assert values == pytest.approx([0.7800636632] * 2)
 
 
 @pytest.mark.parametrize("name", "xy")
@@ -406,7 +407,7 @@ def test_an_end_condition_on_either_of_two_tied_states(name):
     m.tie = pyo.Constraint(m.t, rule=lambda m, t: m.y[t] == 2 * m.x[t])
     m.mirror = pyo.Constraint(expr=m.component(name)[1] == -m.component(name)[0])
     found = solve_periodic(m).objective
-    assert found == pytest.approx(with_no_closure(m), rel=1e-3)
+    assert found == pytest.approx(with_no_closure(m), rel=3e-3)
 
 
 def test_a_sum_that_two_balances_conserve_anyway():
