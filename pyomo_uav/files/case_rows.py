@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
+from pyomo_uav.files.headers import LONGEST, bracketed, key_of, marked_ending
 from pyomo_uav.files.numbers import is_number, starts_with_number
 from pyomo_uav.files.row_names import advice_on
-from pyomo_uav.files.tables import SPACES, Line, Table, key_of, split_title
-from pyomo_uav.flight.case import FIELDS
+from pyomo_uav.files.tables import LINES_SAMPLED, SPACES, Line, Table
+from pyomo_uav.files.units import fits, is_unit
+from pyomo_uav.flight.case import FIELDS, UNITS
 
 _NAMES = {key_of(name): name for name in FIELDS}
 _HEADINGS = {
@@ -29,11 +32,20 @@ class Entry(NamedTuple):
 
 
 def known_name(title: str) -> str | None:
-    return _NAMES.get(key_of(split_title(title)[0]))
+    """The row that a title names. A wrong unit in brackets is a fault of that row, found later."""
+    if len(title) > LONGEST:
+        return None
+    name, ending = marked_ending(title)
+    row = _NAMES.get(key_of(name))
+    # After a bare slash, what is no unit makes a ratio, such as thrust_max/mass.
+    if row and ending and not bracketed(title):
+        return row if is_unit(ending, common=True) or fits(UNITS.get(row, ""), ending) else None
+    return row
 
 
 def unknown_name(title: str) -> str:
-    return f"{title[:60]!r} is not a name that a case has. {advice_on(split_title(title)[0])}"
+    advice = advice_on((bracketed(title) or [title])[0])
+    return f"{title[:60]!r} is not a name that a case has. {advice}"
 
 
 def score(lines: list[Line]) -> float:
@@ -43,6 +55,10 @@ def score(lines: list[Line]) -> float:
         for cells in rows
         for cell in cells
     )
+
+
+def holds_a_case(table: Table) -> bool:
+    return score(list(islice(table.scan(), LINES_SAMPLED))) > _FEWEST_ACROSS
 
 
 def aircraft_in(table: Table, fewest_across: int = _FEWEST_ACROSS) -> list[list[Entry]]:
@@ -87,6 +103,9 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
     if "unit" not in columns and (header is None or len(header.cells) == 2):
         columns["unit"] = 2
     first = header or next((line for line in lines if _is_data(line) and len(line.cells) > 1), None)
+    table.require_at_most_the_limit(
+        sum(line.number > (header.number if header else 0) for line in lines)
+    )
     entries = []
     for line in lines:
         # Above the header, a line that is not a name with a value is a title.
@@ -99,11 +118,10 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
             header and line.cells == header.cells
         ):
             continue
-        cell = dict(enumerate(line.cells))
         title, value, unit = (
-            cell.get(columns.get(role, -1), "") for role in ("name", "value", "unit")
+            line.cell(columns.get(role, -1)) for role in ("name", "value", "unit")
         )
-        after = cell.get(columns["value"] + 1, "")
+        after = line.cell(columns["value"] + 1)
         if (
             table.separator == ","
             and is_number(value)
@@ -151,12 +169,14 @@ def _across(table: Table, header: Line, rows: list[Line]) -> list[list[Entry]]:
         units, rows = dict(enumerate(rows[0].cells)), rows[1:]
     if not rows:
         raise table.refuse(header.number, "there is a header, and no row of values under it.")
-    for title in header.cells:
-        if title and not known_name(title):
+    table.require_at_most_the_limit(len(rows))
+    titles = dict(enumerate(header.cells))
+    known = {column for column, title in titles.items() if known_name(title)}
+    for column, title in titles.items():
+        if title and column not in known:
             table.fault(header.number, unknown_name(title))
     aircraft = []
     for row in rows:
-        titles = dict(enumerate(header.cells))
         if any(cell and not titles.get(column) for column, cell in enumerate(row.cells)):
             table.fault(
                 row.number,
@@ -174,7 +194,7 @@ def _across(table: Table, header: Line, rows: list[Line]) -> list[list[Entry]]:
             filled = [
                 (titles[n], cell, units.get(n, ""))
                 for n, cell in enumerate(row.cells)
-                if cell and known_name(titles[n])
+                if cell and n in known
             ]
             aircraft.append(
                 [entry for cells in filled for entry in _entry(table, row.number, *cells)]
@@ -185,7 +205,7 @@ def _across(table: Table, header: Line, rows: list[Line]) -> list[list[Entry]]:
 
 
 def _entry(table: Table, line: int, title: str, value: str, unit: str) -> list[Entry]:
-    name, in_title = known_name(title), split_title(title)[1]
+    name, in_title = known_name(title), marked_ending(title)[1]
     unit = unit.partition("#")[0].strip()
     if name is None:
         table.fault(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from pyomo_uav.errors import InputError
 from pyomo_uav.files import case_rows
 from pyomo_uav.files.case_rows import Entry, known_name, unknown_name
 from pyomo_uav.files.examples import example_path
+from pyomo_uav.files.headers import marked_ending
 from pyomo_uav.files.numbers import NumberError, Numbers
 from pyomo_uav.files.polars import read_polar
 from pyomo_uav.files.tables import SizeLimit, Table, as_cell, from_cell, read_table
@@ -29,7 +31,18 @@ def read_case(path: str | Path, **overrides: Any) -> Case:
     A keyword's value is a number in SI, or text with a unit, such as ``mass="30 lb"``.
     None removes the row.
     """
-    table = read_table(_located(path), CASE_LIMIT, case_rows.score)
+    return _one_case(path, overrides, read_polar)
+
+
+def read_saved_case(path: Path, **overrides: Any) -> Case:
+    """A run's own polar was accepted when it was solved, and is not judged again."""
+    return _one_case(path, overrides, partial(read_polar, judged=False))
+
+
+def _one_case(
+    path: str | Path, overrides: Mapping[str, Any], polar_reader: Callable[[Path], Any]
+) -> Case:
+    table = read_table(_located(path), CASE_LIMIT, case_rows.score, case_rows.holds_a_case)
     aircraft = case_rows.aircraft_in(table)
     if len(aircraft) > 1:
         lines = aircraft[1][0].line if aircraft[1] else None
@@ -37,7 +50,7 @@ def read_case(path: str | Path, **overrides: Any) -> Case:
             lines, "this is a second aircraft. Keep one, or solve them all with `pyomo-uav sweep`."
         )
     numbers = Numbers(entry.value for entry in aircraft[0] if entry.name in UNITS)
-    case = _case(table, aircraft[0], numbers, parse_overrides(overrides), read_polar)
+    case = _case(table, aircraft[0], numbers, parse_overrides(overrides), polar_reader)
     table.raise_faults()
     assert case is not None
     return case
@@ -45,7 +58,7 @@ def read_case(path: str | Path, **overrides: Any) -> Case:
 
 def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, Any], Case | str]]:
     """Each aircraft in a file: the rows that were given, and its case or what is wrong with it."""
-    table = read_table(_located(path), FLEET_LIMIT, case_rows.score)
+    table = read_table(_located(path), FLEET_LIMIT, case_rows.score, case_rows.holds_a_case)
     aircraft, changes = case_rows.aircraft_in(table), parse_overrides(overrides)
     if len(aircraft) == 1:
         return [({}, read_case(path, **overrides))]
@@ -60,7 +73,7 @@ def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, An
 
     fleet: list[tuple[dict[str, Any], Case | str]] = []
     for entries in aircraft:
-        own = Table(table.path, table.separator, [])
+        own = Table(table.path, table.limit)
         case = _case(own, entries, numbers, changes, read_once)
         given = {
             entry.name: getattr(case, entry.name)
@@ -84,7 +97,7 @@ def parse_overrides(overrides: Mapping[str, Any]) -> dict[str, Any]:
         if name in changes:
             raise InputError(f"{name} is set twice. Keep one.")
         if isinstance(given, str | Path):
-            entry = Entry(None, name, str(given), case_rows.split_title(title)[1])
+            entry = Entry(None, name, str(given), marked_ending(title)[1])
             given = _value(entry, Numbers(), Path(), read_polar)
         changes[name] = given
     return changes
@@ -165,6 +178,8 @@ def _case(
                 table.fault(entry.line, str(error))
                 excused.add(entry.name)
     excused |= {name for row in excused for name in displaced_by({row: "?"})}
+    if "polar" in excused:  # Whether the planform is needed depends on the polar.
+        excused.add("aspect_ratio")
     try:
         given = {name: value for name, value in {**values, **replaced}.items() if value is not None}
         case = Case(**given)

@@ -57,6 +57,11 @@ class Numbers:
         """Whether ``float`` reads this file's numbers rightly."""
         return "," not in self._marks
 
+    @property
+    def decimal_mark(self) -> str | None:
+        """None if the file has both."""
+        return "." if self.is_plain else "," if self._marks == {","} else None
+
     def split(self, text: str) -> tuple[float, str]:
         """The number at the start of a cell, and whatever follows it."""
         match = _NUMBER.match(text.translate(_SIGNS))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 
-from pyomo_uav.files.tables import key_of
+from pyomo_uav.files.headers import key_of
 from pyomo_uav.flight.case import FIELDS
 
 _ROWS = {key_of(name): name for name in FIELDS}

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
-from pyomo_uav.files.cases import read_case
+from pyomo_uav.files.cases import read_saved_case
 from pyomo_uav.files.folders import SUMMARY
 from pyomo_uav.files.numbers import NumberError, is_number
 from pyomo_uav.files.tables import SizeLimit, numeric_rows, read_table
@@ -65,7 +65,7 @@ def load_run(folder: str | Path, **overrides: Any) -> SavedRun:
     """
     folder = _existing(folder)
     summary = _summary(folder)
-    case = read_case(folder / CASE, **overrides)
+    case = read_saved_case(folder / CASE, **overrides)
     curve = frame(_columns(folder / CURVE)) if CURVE in summary.get("files", ()) else None
     schedule = frame(_columns(folder / SCHEDULE, text="engine"))
     return SavedRun(case, summary, frame(_trajectory(folder, case)), schedule, curve)
@@ -78,7 +78,7 @@ def check_run(folder: str | Path) -> tuple[Case, Check]:
     """
     folder = _existing(folder)
     summary = _summary(folder) if (folder / SUMMARY).exists() else {}
-    case = read_case(folder / CASE)
+    case = read_saved_case(folder / CASE)
     return case, check_table(case, _trajectory(folder, case), _claim(case, summary))
 
 

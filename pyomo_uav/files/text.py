@@ -18,8 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+ZIP = b"PK\x03\x04"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet workbook or an archive",
+    ZIP: "an archive",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF",
@@ -30,6 +31,10 @@ _UNIT_SIGNS = set("°²³µ·\xa0")
 
 
 def read_text(path: Path, megabytes: float) -> str:
+    return as_utf8(read_bytes(path, megabytes), path).decode()
+
+
+def read_bytes(path: Path, megabytes: float) -> bytes:
     limit = int(megabytes * 1e6)
     try:
         with path.open("rb") as file:
@@ -45,15 +50,25 @@ def read_text(path: Path, megabytes: float) -> str:
         raise InputError(f"{path}: it cannot be read ({cause}). Check the path.") from None
     if too_large or len(data) > limit:
         raise InputError(f"{path}: it is larger than the limit of {megabytes:g} MB. Shorten it.")
+    return data
+
+
+def as_utf8(data: bytes, path: Path) -> bytes:
+    """With \\n at each line's end. Plain ASCII, as a large log is, is not copied."""
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(f"{path}: this file is {kind}. Save it as CSV.")
-    text = _decoded(data, path).rstrip("\x1a").replace("\ufeff", "")
-    if "\0" in text:
+            raise InputError(f"{path}: this file is {kind}. Save it as CSV, .xlsx or .ods.")
+    if not data.isascii() or b"\0" in data[:400]:
+        data = _decoded(data, path).replace("\ufeff", "").encode()
+    if b"\0" in data:
         raise InputError(f"{path}: this is not a text file. Save it as CSV.")
-    if not text.strip():
+    if b"\r" in data:
+        for ending in (b"\r\r\n", b"\r\n", b"\r"):
+            data = data.replace(ending, b"\n")
+    data = data.rstrip(b"\x1a")
+    if not data or data.isspace():
         raise InputError(f"{path}: the file is empty. Check that it was saved.")
-    return text
+    return data
 
 
 def _decoded(data: bytes, path: Path) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from functools import cache
@@ -12,6 +13,7 @@ from pyomo_uav.turns import in_turn
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−·⋅×", "-123-***")
 _NONE = {"", "-", "--", "–", "—", "1", "none", "unitless", "dimensionless", "nd", "n/a", "si"}
 _LONGEST = 40
+_DRAG_COUNT = 1e-4
 _FACTOR = re.compile(r"(?P<symbol>[^\W\d_]+|°|%|1)(?:\^?\(?(?P<power>-?[0-9])\)?)?")
 # Spellings, in lower case, that Pint lacks or would read as something else.
 _SPELLINGS = {
@@ -19,9 +21,33 @@ _SPELLINGS = {
     "kt": "knot", "kts": "knot", "kph": "km/h", "kmh": "km/h", "fps": "ft/s", "sqft": "ft**2",
     "sqm": "m**2", "sqin": "inch**2", "n": "N", "w": "W", "kw": "kW", "j": "J", "mj": "MJ",
     "wh": "Wh", "kwh": "kWh", "ps": "metric_horsepower", "bhp": "hp", "shp": "hp", "hph": "hp*h",
-    "dan": "daN", "hrs": "h", "secs": "s", "µs": "us", "μs": "us",
+    "dan": "daN", "hrs": "h", "secs": "s", "µs": "us", "μs": "us", "usec": "us", "msec": "ms",
+    "gr": "g", "grs": "g", "gm": "g", "gms": "g", "grad": "deg", "grads": "deg", "mt": "tonne",
+    "cv": "metric_horsepower", "kp": "kgf", "fpm": "ft/min", "kmph": "km/h", "ms": "ms",
+    "mm": "mm", "counts": "count", "cts": "count",
 }  # fmt: skip
-_WITHOUT_PINT = {("deg", "rad"): math.pi / 180, ("1/deg", "1/rad"): 180 / math.pi}
+# Pint has a reading of each, and engineers have another, or two.
+_AMBIGUOUS = {
+    "ton": "tonne, or lb",
+    "tons": "tonne, or lb",
+    "nm": "nmi, or m",
+    "mil": "mm or in",
+    "mils": "mm or in",
+    "mw": "kW",
+}
+# Thrust is quoted as the mass whose weight it equals, in lb or kg, and so it is in lb/lb/h.
+_BY_WEIGHT = {"N": 1, "kg/(N*s)": -1}
+_WITHOUT_PINT = {
+    ("deg", "rad"): math.pi / 180,
+    ("°", "rad"): math.pi / 180,
+    ("1/deg", "1/rad"): 180 / math.pi,
+    ("ms", "s"): 1e-3,
+    ("us", "s"): 1e-6,
+}
+_COMMON = {
+    "s", "ms", "us", "µs", "min", "h", "V", "mV", "Volt", "A", "mA", "W", "kW", "N", "m", "mm",
+    "ft", "g", "kg", "m/s", "%", "°", "deg", "rad", "rpm", "Hz", "Pa",
+}  # fmt: skip
 _KINDS = {
     "": "a plain number",
     "kg": "a mass, such as kg or lb",
@@ -29,7 +55,7 @@ _KINDS = {
     "m^2": "an area, such as m^2 or ft^2",
     "rad": "an angle: deg or rad",
     "1/rad": "per angle: 1/deg or 1/rad",
-    "N": "a force, such as N or lbf",
+    "N": "a force, such as N, lbf or kgf",
     "s": "a time, such as s or min",
     "m/s": "a speed, such as m/s or kt",
     "W": "a power, such as W or hp",
@@ -54,13 +80,39 @@ def factor_to(wanted: str, written: str) -> float:
     kind, understood = _KINDS.get(wanted, f"in a unit such as {wanted}"), False
     target = _size(_factors(wanted) or [], exact=True)
     factors = _factors(text) if len(text) <= _LONGEST else None
-    for exact in (True, False):
-        size = _size(factors, exact) if factors else None
+    for symbol, _ in factors or []:
+        if symbol.lower() in _AMBIGUOUS and symbol != "MW":
+            raise UnitError(
+                f"has the unit {symbol!r}, which is ambiguous. Write {_AMBIGUOUS[symbol.lower()]}"
+            )
+    if wanted in _BY_WEIGHT:  # Where a force is wanted, KN is no knot.
+        factors = factors and [("kN" if s.lower() == "kn" else s, power) for s, power in factors]
+    weight = [("standard_gravity", _BY_WEIGHT[wanted])] if wanted in _BY_WEIGHT else []
+    for more, exact in itertools.product(([], weight), (True, False)):
+        size = _size(factors + more, exact) if factors else None
         understood |= size is not None
         if size is not None and target is not None and size.units == target.units:
             return float(size.magnitude / target.magnitude)
     problem = "does not fit" if understood else "is not known"
     raise UnitError(f"has the unit {text[:_LONGEST]!r}, which {problem}. It must be {kind}")
+
+
+def fits(wanted: str, written: str) -> bool:
+    try:
+        factor_to(wanted, written)
+    except UnitError:
+        return False
+    return True
+
+
+def is_unit(text: str, common: bool = False) -> bool:
+    """Of any kind. After a bare slash it must be ``common``, for Pint knows even a "mass"."""
+    if text in _COMMON or (text.lower() in _NONE and text != "1"):
+        return True
+    if common:
+        return False
+    factors = _factors(text) if len(text) <= _LONGEST else None
+    return bool(factors) and any(_size(factors or [], exact) is not None for exact in (True, False))
 
 
 def _factors(text: str) -> list[tuple[str, int]] | None:
@@ -94,7 +146,12 @@ def _size(factors: list[tuple[str, int]], exact: bool) -> Any:
     for symbol, power in factors:
         spelling = _SPELLINGS.get(symbol.lower(), symbol if exact else symbol.lower())
         try:
-            size = size * _registry().Quantity(1.0, spelling).to_root_units() ** power
+            one = (
+                _DRAG_COUNT
+                if spelling == "count"
+                else _registry().Quantity(1.0, spelling).to_root_units()
+            )
+            size = size * one**power
         except (pint.PintError, ValueError):
             return None
     return size.to_root_units()
