@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from pyomo_uav.flight.burns import heights_of
 from pyomo_uav.flight.level import consumption_per_metre
+from pyomo_uav.flight.plausibility import doubts
 from pyomo_uav.flight.search import LONGER, Found
 from pyomo_uav.flight.wings import FittedWing
 
@@ -22,6 +23,7 @@ _NOTABLE = 1e-4
 
 def notes(found: Found) -> list[str]:
     return [
+        *doubts(found.case),
         *_on_the_answer(found),
         *_on_the_heights(found),
         *_on_the_polar(found),

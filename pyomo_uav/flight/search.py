@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_uav.errors import SolveError
 from pyomo_uav.flight.attempts import LEAST_SAVING, Attempts, Settings
 from pyomo_uav.flight.burns import GLIDE, heights_of, modes, shortest_burn
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.level import LevelFlight, best_level_flight, level_flight
 from pyomo_uav.flight.model import aircraft_model
 from pyomo_uav.flight.own_model import require_an_aircraft, with_own_model
+from pyomo_uav.flight.plausibility import doubts
 from pyomo_uav.flight.valleys import Valleys, best_valley
 from pyomo_uav.flight.walk import Curve, best_with_a_pulse, walk
 from pyomo_uav.flight.window import LONGEST, Window, period_window
@@ -79,7 +81,11 @@ def _search(source: Any, settings: Settings, neighbour: Found | None, look_furth
         require_an_aircraft(source)
         with kept_fresh(source):
             return _best(*with_own_model(source, settings), neighbour, look_further)
-    case, level = source, level_flight(source)
+    case = source
+    try:
+        level = level_flight(case)
+    except SolveError as error:  # The cause may be a slip in a unit.
+        raise SolveError(" ".join([str(error), *doubts(case)])) from None
     window = period_window(case, level)
     if case.burn_min and not case.powerplant.stops:
         # A shortest burn holds the throttle to one setting, which is a loss unless it has to.

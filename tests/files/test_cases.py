@@ -4,8 +4,10 @@ import pytest
 from saving import WAYS, joined
 
 from pyomo_uav import InputError, read_case
+from pyomo_uav.files import cases
 from pyomo_uav.files.cases import case_text
 from pyomo_uav.files.examples import examples
+from pyomo_uav.flight.plausibility import doubts
 
 ROWS = [
     ["name", "value", "unit"],
@@ -84,6 +86,15 @@ def test_every_layout_gives_the_same_case(read, aerosonde, layout, way):
         ("mass", "13500 g", 13.5),
         ("mass", "13.5 KG", 13.5),
         ("mass", "1,234.5", 1234.5),
+        ("mass", "10200 gr", 10.2),
+        ("mass", "1.2 mt", 1200),
+        ("alpha_max", "11 grad", math.radians(11)),
+        ("altitude_band", "9000 Mm", 9),
+        ("thrust_max", "30 lb", 133.446648),
+        ("thrust_max", "12 kg", 117.6798),
+        ("thrust_max", "0.14 KN", 140),
+        ("tsfc", "1.9 lb/lb/hr", 5.38183562e-5),
+        ("cd0", "280 counts", 0.028),
         ("wing_area", "6 sq ft", 0.55741824),
         ("wing_area", "6 ft**2", 0.55741824),
         ("wing_area", "55 dm2", 0.55),
@@ -125,7 +136,10 @@ def test_horsepower():
         (changed(mass=["13.5 lb", "kg"]), "line 3: .*two units"),
         (changed(mass=["13", "5", "kg"]), "line 3: .*decimal point"),
         (changed(cd0=["0.03", "deg"]), "line 7: .*does not fit"),
-        (changed(thrust_max=["30", "lb"]), "line 12: .*lbf"),
+        (changed(thrust_max=["30", "W"]), "line 12: .*lbf"),
+        (changed(mass=["0.01", "ton"]), "line 3: .*ambiguous"),
+        (changed(altitude=["2", "nm"]), "line 16: .*ambiguous"),
+        ([*ROWS, ["thrust_max/mass", "10", ""]], "line 17: 'thrust_max/mass' is not a name"),
         (changed(altitude=['"4,000"', "m"]), "line 16: .*ambiguous"),
         (changed(tsfc=["1.9", ""]), "line 13: .*per hour"),
         (
@@ -177,3 +191,38 @@ def test_a_written_case_reads_back_exactly(read, name):
 def test_another_tools_file_is_refused_by_what_it_lacks(real_files):
     with pytest.raises(InputError, match="mass is missing"):
         read_case(real_files / "aviary_minimum_single_aisle.csv")
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        {"propeller_diameter": 14},
+        {"mass": 3364},
+        {"span": 2100},
+        {"power_max": 0.5},
+        {"stopped_drag_area": 5},
+        {"gravity": 32.2},
+    ],
+)
+def test_a_value_that_is_absurd_for_the_aircraft_is_remarked(slip):
+    (name,) = slip
+    assert any(
+        doubt.startswith(f"{name} is") for doubt in doubts(read_case("skywalker_x8", **slip))
+    )
+
+
+def test_the_remark_is_in_the_summary_or_the_failure_and_no_shipped_aircraft_gets_one(cli):
+    assert not any(doubts(read_case(name)) for name in examples())
+    ran = cli("solve", "skywalker_x8", "--set", "propeller_diameter=14", "--json")
+    assert "6.67 times the span" in ran.json["notes"][0]
+    assert "W per kg" in cli("solve", "skywalker_x8", "--set", "power_max=0.5").err
+
+
+def test_a_fleet_one_row_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(cases, "FLEET_LIMIT", cases.FLEET_LIMIT._replace(rows=5))
+    path, header, row = tmp_path / "fleet.csv", "mass,wing_area,cd0\n", "1,2,0.03\n\n# a remark\n"
+    path.write_text(header + 5 * row)
+    assert len(cases.read_aircraft(path)) == 5
+    path.write_text(header + 6 * row)
+    with pytest.raises(InputError, match="limit of 5 rows"):
+        cases.read_aircraft(path)
