@@ -17,6 +17,7 @@ _EDGES_SHOWN = 40
 @click.option(
     "--column", metavar="NAME", help="The column of samples. By default, the first after the time."
 )
+@click.option("--time", metavar="NAME", help="The column of times. By default, the one named so.")
 @click.option(
     "--periodic",
     is_flag=True,
@@ -25,7 +26,12 @@ _EDGES_SHOWN = 40
 @options.out
 @options.as_json
 def command(
-    path: Path, column: str | None, periodic: bool, out: Path | None, as_json: bool
+    path: Path,
+    column: str | None,
+    time: str | None,
+    periodic: bool,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Find the edges, levels and duty cycle of a two-level signal."""
     import numpy as np
@@ -33,16 +39,17 @@ def command(
     from pyomo_uav.errors import InputError
     from pyomo_uav.files.columns import csv_text
     from pyomo_uav.files.signals import read_signal
-    from pyomo_uav.fpsed import NotTwoLevelError, detect_edges
+    from pyomo_uav.fpsed import NotTwoLevelError
+    from pyomo_uav.fpsed.logs import edges_of_log
 
     if out is not None:
         require_writable(out, [_TABLE, _FIGURE])
-    signal = read_signal(path, column)
+    signal = read_signal(path, column, time)
     for note in signal.notes:
         terminal.tell(f"Note: {note}")
     period = float(np.ptp(signal.times) + np.median(np.diff(signal.times))) if periodic else None
     try:
-        edges = detect_edges(signal.samples, period, times=signal.times)
+        edges, doubts = edges_of_log(signal.samples, signal.times, period)
     except NotTwoLevelError as error:
         raise SolveError(
             f"{path}: {signal.name} is not a two-level signal: {error.reason}."
@@ -50,9 +57,11 @@ def command(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
+    for doubt in doubts:
+        terminal.tell(f"Note: {doubt}")
     found = [
-        {"time": time, "rising": rising}
-        for time, rising in zip(edges.times.tolist(), edges.rising.tolist(), strict=True)
+        {"time": at, "rising": rising}
+        for at, rising in zip(edges.times.tolist(), edges.rising.tolist(), strict=True)
     ]
     summary = {
         "column": signal.name,
@@ -60,6 +69,7 @@ def command(
         "high": edges.high,
         "duty_cycle": edges.duty_cycle,
         "edges": found,
+        "notes": [*signal.notes, *doubts],
     }
     summary = signed(summary, "edges", [_TABLE, _FIGURE])
     if not as_json:

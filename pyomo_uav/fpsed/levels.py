@@ -19,6 +19,10 @@ _FLAT = 0.08
 _LEAST_FLAT_SHARE = 0.5
 # The share of the samples that a plateau away from both levels needs to count as a third.
 _THIRD_LEVEL_SHARE = 0.03
+# A plateau without noise is this thin, as a share of the step.
+_NARROWEST = 0.01
+# Two estimates of one noise may differ by this factor in a short or a filtered signal.
+_SLACK = 2.0
 # Noise changes side as often as shuffled samples do. Pulses of three samples reach 0.67 of that.
 _NOISE_LIKE = 0.75
 # With fewer changes of side than this, that comparison says nothing.
@@ -82,7 +86,11 @@ def _confirmed(samples: Array, low: float, high: float, known: bool = False) -> 
     if noise > _MOST_NOISE:
         raise NotTwoLevelError("its noise is as large as any step in it")
 
-    reach = _FLAT + 2 * noise
+    # A ramp has large steps and no noise, which only its second differences show.
+    # Their median is 1.652 σ.
+    bends = np.abs(after - 2 * here + before)[(above[picks - 1] == above[picks + 1])]
+    jitter = min(noise, _SLACK * float(np.median(bends)) / 1.652) if bends.size else noise
+    reach = _FLAT + 2 * jitter
     for side, level in ((~above, low), (above, high)):
         offsets = np.abs(_thinned(samples[side]) - level) / (high - low)
         # With known levels, a few fractional samples may be all that one side has.
@@ -91,9 +99,12 @@ def _confirmed(samples: Array, low: float, high: float, known: bool = False) -> 
 
     resting = (np.abs(after - here) <= reach / 2) & (np.abs(before - here) <= reach / 2)
     elsewhere = np.sort(here[resting & (np.minimum(abs(here), abs(here - 1)) > 1.5 * reach)])
-    crowds = np.searchsorted(elsewhere, elsewhere + reach) - np.arange(len(elsewhere))
     # Slow edges also leave samples between the levels, but spread over the whole step.
-    if crowds.size and crowds.max() > max(3, _THIRD_LEVEL_SHARE * len(here), 0.6 * len(elsewhere)):
-        third = low + (high - low) * (elsewhere[np.argmax(crowds) + crowds.max() // 2])
-        raise NotTwoLevelError(f"it also rests at a third level, near {third:.4g}")
+    narrow = max(4 * jitter, _NARROWEST)
+    for width, of_those in ((reach, 0.6), (narrow, 4 * narrow)):
+        crowds = np.searchsorted(elsewhere, elsewhere + width) - np.arange(len(elsewhere))
+        least = max(3, _THIRD_LEVEL_SHARE * len(here), of_those * len(elsewhere))
+        if crowds.size and crowds.max() > least:
+            third = low + (high - low) * (elsewhere[np.argmax(crowds) + crowds.max() // 2])
+            raise NotTwoLevelError(f"it also rests at a third level, near {third:.4g}")
     return Levels(low, high, noise)

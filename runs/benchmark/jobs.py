@@ -78,6 +78,32 @@ def edges():
     }
 
 
+def write_log(path):
+    """Two million rows of eight columns, one of which is a noisy throttle."""
+    import pandas as pd
+
+    random, rows = np.random.default_rng(0), 2_000_000
+    columns = {f"sensor {n}": random.integers(0, 1000, rows) / 10 for n in range(6)}
+    throttle = (np.arange(rows) // 5000 % 2 + random.normal(0, 0.03, rows)).round(2)
+    pd.DataFrame({"time (ms)": np.arange(rows), **columns, "throttle": throttle}).to_csv(
+        path, index=False
+    )
+    return {}
+
+
+def read_log(path, reader):
+    import pandas as pd
+
+    from pyomo_uav.files.signals import read_signal
+    from pyomo_uav.fpsed.logs import edges_of_log
+
+    if reader == "pandas":
+        return {"seconds": timed(lambda: pd.read_csv(path), 3)[1]}
+    signal, seconds = timed(lambda: read_signal(path, "throttle"), 3)
+    detection = timed(lambda: edges_of_log(signal.samples, signal.times, None), 3)[1]
+    return {"seconds": seconds, "detection": detection}
+
+
 if __name__ == "__main__":
     figures = globals()[sys.argv[1]](*sys.argv[2:])
     unit = 1e6 if sys.platform == "darwin" else 1e3

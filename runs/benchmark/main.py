@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from statistics import median
@@ -66,7 +67,14 @@ def measure(yapss_python):
         "nodes": {count: ours("nodes", count) for count in (32, 64, 150, 300, 600)},
         "periods": {seconds: ours("period", seconds) for seconds in (10, 60, 600)},
         "edges": ours("edges"),
+        "log": long_log(),
     }
+
+
+def long_log():
+    with tempfile.TemporaryDirectory() as folder:
+        ours("write_log", path := Path(folder) / "log.csv")
+        return {reader: ours("read_log", path, reader) for reader in ("ours", "pandas")}
 
 
 def repeated(*results):
@@ -106,6 +114,11 @@ def table(found):
         ("Cases per second on two cores / on one", 1 / each[1], 1 / each[0]),
         ("Time per case in 4,000 / in 400 (s)", each[2], each[0]),
         ("Peak memory of 4,000 / of 400 (MB)", large["megabytes"], small["megabytes"]),
+        ("Reading a log of 2,000,000 rows / pandas (s)", *map(repeated, found["log"].values())),
+        (
+            "Its peak memory, with detection / pandas (MB)",
+            *(own["megabytes"] for own in found["log"].values()),
+        ),
         (
             "Edges of a million samples / their FFT (s)",
             *(median(found["edges"][key]) for key in ("seconds", "fft")),

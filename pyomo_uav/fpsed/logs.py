@@ -1,0 +1,70 @@
+"""Edges in a log, whose rows may have gaps between them, or come only when the value changes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.fpsed.detect import detect_edges
+from pyomo_uav.fpsed.edges import Edges
+
+# A step this many times the usual one is a gap.
+_GAP = 5.0
+# Written on change: so many of the rows change level, each so near a level, at steps this uneven.
+_CHANGING, _AT_A_LEVEL, _UNEVEN = 0.7, 0.1, 1.5
+# A duty cycle that is less sure than this, as a share of itself, gets a note.
+_UNSURE = 0.1
+_GAPS_NAMED = 3
+
+
+def edges_of_log(samples: Array, times: Array, period: float | None) -> tuple[Edges, list[str]]:
+    """The edges, and a sentence on each thing that makes them less sure than they look."""
+    present = np.isfinite(samples)
+    values, at = (samples, times) if present.all() else (samples[present], times[present])
+    if held := _held(values, at, period):
+        return held, [
+            "Nearly every row is a change, so each value is taken to hold until the next row."
+        ]
+    edges = detect_edges(samples, period, times=times)
+    steps = np.diff(at)
+    before = np.searchsorted(at, edges.times[edges.times < at[-1]], side="right") - 1
+    usual, notes = float(np.median(steps)), []
+    gaps = np.unique(before[steps[before] > _GAP * usual])
+    for gap in gaps[:_GAPS_NAMED]:
+        notes.append(
+            f"An edge lies in a gap of {steps[gap]:.6g} with no samples, from {at[gap]:.12g} to "
+            f"{at[gap + 1]:.12g}. It may be anywhere in it."
+        )
+    if len(gaps) > _GAPS_NAMED:
+        notes.append(f"So do {len(gaps) - _GAPS_NAMED} more.")
+    # At even steps, the errors of rising and falling edges cancel.
+    doubt = steps[before].sum() / 2 / (edges.end - edges.start)
+    is_uneven = np.ptp(steps[before]) > usual / 2 if len(before) else False
+    if (is_uneven or len(gaps)) and doubt > _UNSURE * min(edges.duty_cycle, 1 - edges.duty_cycle):
+        notes.append(
+            f"The rows are too far apart to tell the duty cycle within {doubt:.0%}. "
+            "If they are written only on change, each edge is at the row after it."
+        )
+    return edges, notes
+
+
+def _held(values: Array, times: Array, period: float | None) -> Edges | None:
+    """A log that is written on change has its edges at its rows, and not between them."""
+    if len(values) < 4 or not (step := np.ptp(values)):
+        return None
+    is_high = values > values.min() + step / 2
+    changes = np.flatnonzero(is_high[1:] != is_high[:-1]) + 1
+    # The last row often only marks the end.
+    if len(changes) < max(_CHANGING * (len(values) - 2), 2):
+        return None
+    low, high = (float(np.median(values[side])) for side in (~is_high, is_high))
+    steps = np.diff(times)
+    at_a_level = np.abs(values - np.where(is_high, high, low)).max() < _AT_A_LEVEL * step
+    if not at_a_level or np.quantile(steps, 0.9) < _UNEVEN * np.quantile(steps, 0.1):
+        return None
+    if period is not None and is_high[0] != is_high[-1]:
+        changes = np.append(0, changes)
+    end = times[-1] if period is None else times[0] + period
+    return Edges(
+        times[changes], is_high[changes], low, high, float(times[0]), float(end), period is not None
+    )
