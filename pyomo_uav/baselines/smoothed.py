@@ -27,9 +27,9 @@ from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.flight.window import Window
 from pyomo_uav.flight.wings import ParabolicWing
 from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.solve import solve_periodic
 from pyomo_uav.periodic.symbolic import stack
+from pyomo_uav.periodic.workspace import workspace
 
 # s_m σ is dimensionless. These are the Aerosonde's s_m = 1e6, and its 1e5 at which shooting starts.
 _DEFAULT, _START = 12_000, 1200
@@ -129,7 +129,7 @@ class _System:
 
     def __init__(self, case: Case, cycle: Result, start: Candidate) -> None:
         plain = aircraft_model(case, cycle.level, Window(1.0, 1.0), final=True)
-        problem = Problem(plain)
+        problem = workspace.problem(plain)
         equations, sizes = problem.equations, problem.reading.scales
         self._sizes = np.array([sizes[name] for name in _STATES])
         self._phugoid, self._level = cycle.level.phugoid_period, cycle.level.consumption

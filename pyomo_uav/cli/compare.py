@@ -38,10 +38,10 @@ def command(
     from pyomo_uav.cycle import case_files
     from pyomo_uav.files.columns import csv_text
     from pyomo_uav.flight.attempts import Settings
+    from pyomo_uav.periodic.workspace import workspace
     from pyomo_uav.report import charts, pages, study_panels, words
-    from pyomo_uav.solvers.choice import choose_solver
 
-    case, chosen = options.read(**described), choose_solver(solver)
+    case, chosen = options.read(**described), workspace.solver(solver)
     files = [*case_files(case), _TABLE, _FIGURE, _REPORT]
     if out is not None:
         require_writable(out, files)

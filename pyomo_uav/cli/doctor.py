@@ -16,23 +16,26 @@ _HOW = (
 @options.as_json
 def command(as_json: bool) -> int:
     """Show which IPOPT builds are found, and whether each really solves."""
+    from pyomo_uav.periodic.workspace import workspace
     from pyomo_uav.report.page import versions
-    from pyomo_uav.solvers import choice, run
+    from pyomo_uav.solvers.choice import executables, idaes_folder, open_executable
+    from pyomo_uav.solvers.embedded import EMBEDDED
+    from pyomo_uav.solvers.run import trial_failure
 
-    programs = dict(choice.executables())
+    programs = dict(executables())
     builds: list[dict[str, Any]] = []
     for origin, place in (
-        ("IDAES", choice.idaes_folder()),
+        ("IDAES", idaes_folder()),
         ("PATH", "any folder of PATH"),
-        (choice.EMBEDDED, "casadi"),
+        (EMBEDDED, "casadi"),
     ):
         status = "solves a test problem"
         try:
-            if origin == choice.EMBEDDED:
-                if failure := run.trial_failure(choice.choose_solver(origin)):
+            if origin == EMBEDDED:
+                if failure := trial_failure(workspace.solver(origin)):
                     raise RuntimeError(failure)
             elif origin in programs:
-                choice.open_executable(origin, programs[origin])
+                open_executable(origin, programs[origin])
             else:
                 status = "not found"
         except RuntimeError as error:
@@ -45,7 +48,7 @@ def command(as_json: bool) -> int:
                 "status": status,
             }
         )
-    default = choice.choose_solver().name
+    default = workspace.solver().name
     if as_json:
         terminal.say_json(
             {"builds": builds, "default": default, "advice": _HOW, "versions": dict(versions())}

@@ -31,12 +31,12 @@ def command(
     from pyomo_uav.cycle import case_files
     from pyomo_uav.files.cases import parse_quantity
     from pyomo_uav.files.columns import csv_text
+    from pyomo_uav.periodic.workspace import workspace
     from pyomo_uav.report import charts, pages, study_panels, words
-    from pyomo_uav.solvers.choice import choose_solver
 
     kilograms = None if fuel is None else parse_quantity("--fuel", fuel, "kg")
     watt_hours = None if energy is None else parse_quantity("--energy", energy, "Wh")
-    case, chosen = options.read(**described), choose_solver(solver)
+    case, chosen = options.read(**described), workspace.solver(solver)
     files = [*case_files(case), _TABLE, _FIGURE, _REPORT]
     if out is not None:
         require_writable(out, files)

@@ -19,7 +19,7 @@ from pyomo_uav.flight.window import Window, period_window
 from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.check import Check, fly, judge
 from pyomo_uav.periodic.polynomials import Path
-from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.workspace import workspace
 from pyomo_uav.turns import in_turn
 
 #: Of the height swing, of the speed, and in radians: what a table's rows are spaced to achieve.
@@ -48,7 +48,7 @@ class Replay:
 
         window = Window(self._period, self._period)
         model = aircraft_model(case, self._level, window, pulsed=self._stops, final=True)
-        self._problem = problem = Problem(model)
+        self._problem = problem = workspace.problem(model)
         equations, guess = problem.equations, starts.from_values(problem, {})
         self._names = [*equations.columns, *equations.passive]
         values = np.column_stack([rows[name] for name in self._names])

@@ -1,4 +1,4 @@
-"""Switch-time optimisation: solve on arcs, revise the arcs, cut the cells, until it is proved."""
+"""The loop on arcs: solve, estimate, decide, apply, until a cycle passes its check."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from pyomo_uav.periodic import schedule
 from pyomo_uav.periodic.arc_program import STRIDE, ArcProgram, ArcShape
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import POINTS
+from pyomo_uav.periodic.decision import SPURIOUS, Progress, Round, Step, decide
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
 from pyomo_uav.periodic.mesh import Mesh
@@ -26,20 +27,13 @@ _log = logging.getLogger(__name__)
 
 # The defect is taken inside the cells. At their ends, where closure is decided, it is far smaller.
 _DEFECT_FACTOR = 10
-# Work is counted in cells solved, over all rounds.
-_MOST_ROUNDS, _MOST_WORK = 30, 4000
+_MOST_ROUNDS = 30
 # A state bound is imposed between nodes once the path comes within this share of its scale.
 _NEAR = 0.05
-# Refinement ends after this many rounds in a row without a gain.
-_STALLS = 2
 # A solution with a larger defect says nothing reliable about its arcs.
 _ROUGH = 1e-3
-# One with this defect solves the collocation equations, and nothing like the real ones.
-_SPURIOUS = 0.3
 # On an unfinished mesh, a wrong sign must cost this many times the mesh's own error to count.
 _PLAINLY = 2
-# Below this, a defect is the solver's own residual.
-_FINEST = 1e-12
 # Once the objective is this near, switches move only the cells within this share of their arcs.
 _SETTLING, _ROOM = 1e-3, 0.4
 # A control that changes by less than this share of its range at a switch does not jump there.
@@ -47,9 +41,13 @@ _SMOOTH = 0.2
 _UNMENDED = "The switching function suggests another arc, but no cycle with it was found."
 
 
-class _Round(NamedTuple):
-    found: Candidate
-    errors: Errors
+class _Start(NamedTuple):
+    """``distance`` is about how far its objective is from the answer's, and sets the barrier."""
+
+    guess: Candidate
+    mesh: Mesh
+    distance: float = 1.0
+    keeps_its_breaks: bool = False
 
 
 def solve_on_arcs(
@@ -62,15 +60,15 @@ def solve_on_arcs(
 class _Arcs:
     def __init__(self, switched: Array, solver: Solver, tolerance: float) -> None:
         self._switched, self._solver, self._tolerance = switched, solver, tolerance
-        self._path_tolerance = _DEFECT_FACTOR * tolerance
+        self._progress = Progress(tolerance, _DEFECT_FACTOR * tolerance)
         self._watched: set[int] = set()
         self._tried: set[frozenset[Any]] = set()
-        self._rounds = self._work = 0
+        self._rounds = 0
         self._tidied = False
 
     def solve(self, guess: Candidate, mesh: Mesh) -> Proved:
         """Converge, and then try other arcs for as long as there is a reason to."""
-        best, errors = self._converge(guess, mesh)
+        best, errors = self._converge(_Start(guess, mesh))
         while True:
             found, tolerance = best.candidate, self._tolerance
             assert found.mesh is not None
@@ -81,7 +79,7 @@ class _Arcs:
             if proposal is None or self._rounds > _MOST_ROUNDS:
                 return best
             try:
-                other, other_errors = self._converge(found, proposal)
+                other, other_errors = self._converge(_Start(found, proposal))
             except NotSolved:
                 return best._replace(notes=(*best.notes, _UNMENDED)) if adding else best
             # More arcs must earn their place, and fewer need only cost nothing.
@@ -100,75 +98,66 @@ class _Arcs:
         self._tidied = True
         return tidy
 
-    def _converge(self, guess: Candidate, mesh: Mesh) -> tuple[Proved, Errors]:
-        """Solve and refine until a cycle is proved, and the estimate is met or stops falling."""
-        best: _Round | None = None
-        distance, stalls, failure = 1.0, 0, "the mesh did not settle"
-        anchored = False
+    def _converge(self, start: _Start) -> tuple[Proved, Errors]:
+        """On these arcs, or on others that a rough solution plainly asks for."""
+        self._progress = dataclasses.replace(self._progress, best=None, stalls=0)
+        cause = "the mesh did not settle"
         for _ in range(_MOST_ROUNDS):
-            guess, mesh = _on_mesh(guess, mesh)
-            self._tried.add(_cyclic(mesh))
-            self._rounds += 1
-            self._work += len(mesh.widths)
+            start = _on_its_mesh(start)
             try:
-                program, found = self._solve(guess, mesh, distance, anchored)
-            except NotSolved:
-                if best is not None and (proved := self._proved(best)).check.passed:
-                    return proved, best.errors
-                raise
-            errors = estimate(found, self._switched)
-            _log.debug(
-                "%s, %d cells: %.10g, %s",
-                " ".join("".join(level[0] for level in arc) for arc in mesh.sequence),
-                len(mesh.widths),
-                found.objective,
-                errors,
-            )
-            if errors.defect.max() > _SPURIOUS and self._work < _MOST_WORK / 4:
-                # No guess for anything: go back, and cut the cells that let it happen.
-                mesh = mesh.split([[0.5] * bool(wild) for wild in errors.defect > _SPURIOUS / 10])
-                continue
-            distance = max(errors.loss.sum(), errors.defect.max() / 100, errors.excess.max())
-            # A mesh that has been fitted to a limit's touch points must not slide off them.
-            anchored = errors.touches_a_limit and distance < _SETTLING
-            revised = self._revised(found, mesh, errors)
-            cuts = errors.cuts(self._tolerance, self._path_tolerance)
-            if revised is None and errors.is_feasible(self._path_tolerance):
-                gain = np.inf if best is None else best.found.cost - found.cost
-                stalls = 0 if gain > self._tolerance / 2 else stalls + 1
-                if gain > -self._tolerance / 10:
-                    best = _Round(found, errors)
-                assert best is not None
-                if not any(cuts) or stalls >= _STALLS:
-                    if (proved := self._proved(best, stalled=stalls >= _STALLS)).check.passed:
-                        return proved, best.errors
-                    failure = "flown again, " + "; ".join(proved.check.failures)
-                    self._path_tolerance = min(self._path_tolerance, errors.defect.max()) / 10
-                    best, cuts = None, errors.cuts(self._tolerance, self._path_tolerance)
-            assert found.mesh is not None
-            if revised is None:
-                # A free arc may have grown into its neighbour. That stretch is given back.
-                tidy = schedule.settled(found, self._switched, pulses=False)
-                kept = tidy if _cyclic(tidy) == _cyclic(mesh) else found.mesh
-                guess, mesh = found, kept.split(cuts)
-            else:
-                guess, mesh, distance = found, revised, max(distance, errors.wrong_loss)
-            if self._work + len(mesh.widths) > _MOST_WORK or self._path_tolerance < _FINEST:
+                program, found = self._solve(start)
+            except NotSolved as failure:
+                return self._best_so_far(failure)
+            latest = self._estimate(found, start.mesh)
+            step, self._progress = decide(latest, self._progress)
+            if step is Step.CHECK:
+                proved, errors = self._proved(stalled=self._progress.has_stalled)
+                if proved.check.passed:
+                    return proved, errors
+                cause = "flown again, " + "; ".join(proved.check.failures)
+                self._progress = self._progress.after_a_failed_check(latest.errors)
+            start = self._apply(step, start, latest)
+            if not self._progress.can_afford(len(start.mesh.widths)):
                 break
-        if best is not None and (proved := self._proved(best)).check.passed:
-            return proved, best.errors
-        raise NotSolved(failure, program.abandoned())
+        return self._best_so_far(NotSolved(cause, program.abandoned()))
 
-    def _proved(self, solved: _Round, stalled: bool = False) -> Proved:
+    def _estimate(self, found: Candidate, mesh: Mesh) -> Round:
+        errors = estimate(found, self._switched)
+        arcs = " ".join("".join(level[0] for level in arc) for arc in mesh.sequence)
+        _log.debug("%s, %d cells: %.10g, %s", arcs, len(mesh.widths), found.objective, errors)
+        return Round(found, errors, self._revised(found, mesh, errors))
+
+    def _apply(self, step: Step, start: _Start, latest: Round) -> _Start:
+        found, errors, revised = latest
+        if step is Step.REJECT:
+            cuts = [[0.5] * bool(too_long) for too_long in errors.defect > SPURIOUS / 10]
+            return start._replace(mesh=start.mesh.split(cuts))
+        distance = max(errors.loss.sum(), errors.defect.max() / 100, errors.excess.max())
+        # A mesh that has been fitted to a limit's touch points must not slide off them.
+        keeps_its_breaks = errors.touches_a_limit and distance < _SETTLING
+        if revised is not None:
+            return _Start(found, revised, max(distance, errors.wrong_loss), keeps_its_breaks)
+        # A free arc may have grown into its neighbour. That stretch is given back.
+        settled = schedule.settled(found, self._switched, pulses=False)
+        mesh = settled if _cyclic(settled) == _cyclic(start.mesh) else found.mesh
+        assert mesh is not None
+        return _Start(found, mesh.split(self._progress.cuts(errors)), distance, keeps_its_breaks)
+
+    def _best_so_far(self, failure: NotSolved) -> tuple[Proved, Errors]:
+        if self._progress.best is not None and (best := self._proved())[0].check.passed:
+            return best
+        raise failure
+
+    def _proved(self, stalled: bool = False) -> tuple[Proved, Errors]:
         """If cutting cells has stopped gaining, the estimate sees only the duals' noise."""
-        loss = float(solved.errors.loss.sum())
-        proved = prove(
-            solved.found, self._tolerance, min(loss, self._tolerance) if stalled else loss
-        )
+        assert self._progress.best is not None
+        found, errors, _ = self._progress.best
+        loss = float(errors.loss.sum())
+        proved = prove(found, self._tolerance, min(loss, self._tolerance) if stalled else loss)
         if loss > self._tolerance and not stalled:
             note = f"The cycle flies as stated, but a better one may exist within {loss:.0e} of it."
-            return proved._replace(notes=(*proved.notes, note))
-        return proved
+            proved = proved._replace(notes=(*proved.notes, note))
+        return proved, errors
 
     def _revised(self, found: Candidate, before: Mesh, errors: Errors) -> Mesh | None:
         """Other arcs, if the solution plainly asks for them. This is cheapest on a coarse mesh."""
@@ -184,16 +173,16 @@ class _Arcs:
             return settled
         is_plain = errors.wrong_loss > max(self._tolerance, errors.loss.sum()) * _PLAINLY
         if is_plain and self._is_new(added := schedule.with_missing_arcs(found.mesh, errors)):
-            self._tried.add(_cyclic(added))
             return added
         return None
 
     def _is_new(self, mesh: Mesh) -> bool:
         return _cyclic(mesh) not in self._tried
 
-    def _solve(
-        self, guess: Candidate, mesh: Mesh, distance: float, anchored: bool
-    ) -> tuple[ArcProgram, Candidate]:
+    def _solve(self, start: _Start) -> tuple[ArcProgram, Candidate]:
+        guess, mesh, distance, keeps_its_breaks = start
+        self._tried.add(_cyclic(mesh))
+        self._rounds += 1
         problem, equations = guess.problem, guess.problem.equations
         states = len(equations.states)
         values, sizes = guess.path.values[..., :states], guess.scales.columns[:states]
@@ -211,7 +200,7 @@ class _Arcs:
         ):
             rates = problem.along(guess.path.values[0, 0], np.array(0.0), guess.scalars)[0]
             pinned = int(np.argmax(np.abs(rates / sizes) * equations.can_set_the_clock))
-        anchors = mesh.far_from_switches(_ROOM) if anchored else ()
+        anchors = mesh.far_from_switches(_ROOM) if keeps_its_breaks else ()
         shape = ArcShape(
             mesh.sequence,
             tuple(np.diff(mesh.arc_starts).tolist()),
@@ -254,11 +243,12 @@ def _cyclic(mesh: Mesh) -> frozenset[Any]:
     return frozenset(arcs[turn:] + arcs[:turn] for turn in range(len(arcs)))
 
 
-def _on_mesh(guess: Candidate, mesh: Mesh) -> tuple[Candidate, Mesh]:
+def _on_its_mesh(start: _Start) -> _Start:
     """The guess moved onto the mesh, both turned to start at a switch if the clock is free."""
+    guess, mesh = start[:2]
     if any(map(len, cuts := resolving_cuts(guess, mesh))):
         mesh = mesh.split(cuts)
     mesh, shift = mesh.started_at_a_switch() if guess.problem.clock_is_free else (mesh, 0.0)
-    if mesh is guess.mesh:
-        return guess, mesh
-    return dataclasses.replace(guess, path=guess.resampled(mesh.breaks, POINTS, shift)), mesh
+    if mesh is not guess.mesh:
+        guess = dataclasses.replace(guess, path=guess.resampled(mesh.breaks, POINTS, shift))
+    return start._replace(guess=guess, mesh=mesh)

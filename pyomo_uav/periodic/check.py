@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import dataclass
-from functools import lru_cache, partial
 from typing import Any
 
 import casadi
@@ -165,7 +164,11 @@ def fly(
     running = np.full((cells, looks + 1, len(sizes)), np.nan)
     points = lagrange(count, shares) @ path.values
     here = np.append(path.values[0, 0, :states], np.zeros(len(equations.integrals)))
-    integrator = partial(_integrator, equations, count, looks, tolerance * _MARGIN)
+
+    def integrator(stiff: bool) -> Any:
+        kind = count, looks, tolerance * _MARGIN, stiff
+        return equations.functions.built(kind, lambda: _integrator(equations, *kind))
+
     stiff, jumps = False, np.zeros(states)
     for cell in range(cells):
         if cell in restarts:
@@ -198,7 +201,6 @@ def _solved_algebraics(equations: Equations) -> int:
     return count if equations.row_reads[:count, : len(equations.states)].any() else 0
 
 
-@lru_cache(maxsize=32)
 def _integrator(equations: Equations, count: int, looks: int, accuracy: float, stiff: bool) -> Any:
     """Crosses one cell. Its unknowns are the scaled changes since the cell's start."""
     states, solved = len(equations.states), _solved_algebraics(equations)

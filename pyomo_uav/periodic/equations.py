@@ -11,21 +11,22 @@ A *passive* state, which no equation reads, is just a start value and an integra
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
+from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.forcing import ZERO
 from pyomo_uav.periodic.roles import assign_roles
-from pyomo_uav.periodic.structure import END, EQUAL, Reading, Row, Sheet, Structure
+from pyomo_uav.periodic.structure import END, EQUAL, Row, Sheet, Structure
 from pyomo_uav.periodic.symbolic import OnArrays, dependence, stack
 from pyomo_uav.periodic.ties import Tie
 from pyomo_uav.solvers.tape import replay
 from pyomo_uav.turns import cached_in_turn, in_turn
 
+_FUNCTIONS_KEPT, _NLPS_KEPT = 32, 6
 _Rows = list[tuple[Row, Any]]
 
 
@@ -38,26 +39,13 @@ class Limit(NamedTuple):
     offset: Any
 
 
-def equations_for(reading: Reading) -> Equations:
-    """Only the numbers can tell whether an equation on the states says anything new."""
-    structure = reading.structure
-    while True:
-        try:
-            return equations_of(structure)
-        except Tie as tie:
-            decided = tie.name, tie.is_conserved(reading.constants)
-            structure = structure._replace(ties=(*structure.ties, decided))
-
-
-@in_turn
-@lru_cache(maxsize=32)
-def equations_of(structure: Structure) -> Equations:
-    return Equations(structure)
-
-
 class Equations:
+    """``functions`` and ``nlps`` keep what later steps build from these equations."""
+
+    @in_turn
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
+        self.functions, self.nlps = Recent(_FUNCTIONS_KEPT), Recent(_NLPS_KEPT)
         self.time = casadi.SX.sym("time")
         self._constants: list[Any] = []
         self.limits: list[Limit] = []
@@ -88,7 +76,7 @@ class Equations:
         self.conditions, self.condition_residuals = self._without_limits(conditions, self.scalars)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return equations_of, (self.structure,)
+        return Equations, (self.structure,)
 
     def _constant(self) -> Any:
         self._constants.append(casadi.SX.sym("k"))

@@ -9,11 +9,10 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
-from pyomo_uav.periodic.equations import change_of, equations_for
+from pyomo_uav.periodic.equations import Equations, change_of
 from pyomo_uav.periodic.polynomials import Path, lobatto
-from pyomo_uav.periodic.reader import read_model
 from pyomo_uav.periodic.sampling import listed
-from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
+from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Reading, Row
 from pyomo_uav.turns import cached_in_turn
 
 # Below this a magnitude is taken for zero, and says nothing about scale.
@@ -42,10 +41,8 @@ class Scales:
 
 
 class Problem:
-    def __init__(self, model: Any, drift: Any = None) -> None:
-        self.model = model
-        self.reading = reading = read_model(model, drift)
-        self.equations = equations = equations_for(reading)
+    def __init__(self, model: Any, reading: Reading, equations: Equations) -> None:
+        self.model, self.reading, self.equations = model, reading, equations
         self.length, self.sense = reading.length, reading.sense
         derived = [reading.bounds[name][side == UPPER] for name, side in equations.derived_bounds]
         self.constants = np.concatenate([reading.constants, derived])

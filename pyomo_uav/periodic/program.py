@@ -23,7 +23,6 @@ from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.solvers.options import FROM_MULTIPLIERS
 from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run
 
-_PROGRAMS_KEPT = 8
 # A variable that takes no bounds from the problem.
 UNBOUNDED = -1
 _NO_BOUNDS = [-np.inf, np.inf]
@@ -62,9 +61,6 @@ class Part:
         self.tags.append(tag)
 
 
-_programs: dict[tuple[type, Layout], Any] = {}
-
-
 class Program:
     """A subclass lays out the nodes, and this class puts the model's equations on them."""
 
@@ -73,15 +69,11 @@ class Program:
     @classmethod
     def reused(cls, layout: Layout) -> Self:
         with PauseGC():  # Building makes many objects and no garbage.
-            program = _programs.pop((cls, layout), None) or cls(layout)
-        _programs[cls, layout] = program
-        if len(_programs) > _PROGRAMS_KEPT:
-            del _programs[next(iter(_programs))]
-        return program
+            return layout.equations.nlps.built((cls, layout), lambda: cls(layout))
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.equations = layout, layout.equations
-        self._scaled = scaled(layout.equations)
+        self._scaled = self.equations.functions.built(scaled, lambda: scaled(self.equations))
         self.model = model = ConcreteModel(name=type(self).__name__)
         model.scalar = Var(self.equations.scalars, dense=True)
         self.scalars = list(model.scalar.values())
@@ -244,7 +236,7 @@ class Program:
 
     def abandoned(self) -> Any:
         """The model, for an error to keep. No later solve will overwrite it."""
-        _programs.pop((type(self), self.layout), None)
+        self.equations.nlps.pop((type(self), self.layout), None)
         return self.model
 
     @property

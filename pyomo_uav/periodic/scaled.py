@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import casadi
@@ -38,7 +37,6 @@ def cost_unit(scales: Scales) -> float:
     return scales.objective / OBJECTIVE_WEIGHT
 
 
-@lru_cache(maxsize=32)
 def scaled(equations: Equations) -> Scaled:
     point, final, scalars = equations.once_inputs[:3]
     sized = (point, scalars, equations.residuals, equations.condition_residuals)

@@ -68,8 +68,8 @@ def convex_controls(candidate: Candidate) -> Array:
     return np.asarray(curvature.min(axis=0) > 0)
 
 
-def first_mesh(candidate: Candidate, switched: Array, cautious: bool = False) -> Mesh:
-    """FPSED's arcs. If ``cautious``, whatever is not plainly at the lower bound is left free."""
+def first_mesh(candidate: Candidate, switched: Array, free_edges: bool = False) -> Mesh:
+    """FPSED's arcs. With ``free_edges``, samples between the bounds are never taken for a jump."""
     problem, equations, samples = candidate.problem, candidate.problem.equations, candidate.samples
     if samples is None:
         samples = candidate.path(np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES)
@@ -88,7 +88,9 @@ def first_mesh(candidate: Candidate, switched: Array, cautious: bool = False) ->
         if on_off:
             switches.append(_one_pulse(find_switches(heights, longest_edge=None)))
         else:
-            switches.append(find_switches(heights, longest_edge=0 if cautious or one_sided else 3))
+            switches.append(
+                find_switches(heights, longest_edge=0 if free_edges or one_sided else 3)
+            )
     return Mesh.from_switches(switches, width=max(2.5 / len(samples), 1 / 32))
 
 

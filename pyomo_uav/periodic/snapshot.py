@@ -20,7 +20,7 @@ def restored_afterwards(model: Any) -> Iterator[None]:
     """Records every component's attributes, and the containers in them. Expressions are frozen."""
     slots: list[tuple[Any, str, Any]] = []
     contents: list[tuple[Any, Any]] = []
-    seen, waiting = set(), [model]
+    seen, waiting, slots_of = set(), [model], cache(_slots_of)
     while waiting:
         item = waiting.pop()
         if (
@@ -30,7 +30,7 @@ def restored_afterwards(model: Any) -> Iterator[None]:
             continue
         seen.add(id(item))
         if isinstance(item, Component | ComponentData):
-            own = [(item, name, getattr(item, name, _UNSET)) for name in _slots_of(item.__class__)]
+            own = [(item, name, getattr(item, name, _UNSET)) for name in slots_of(item.__class__)]
             slots += own
             waiting += [held for _, _, held in own] + [getattr(item, "__dict__", None)]
         else:
@@ -62,7 +62,6 @@ def kept_fresh(model: Any) -> Iterator[None]:
             variable.stale = False
 
 
-@cache
 def _slots_of(kind: type) -> tuple[str, ...]:
     declared = [vars(base).get("__slots__", ()) for base in kind.__mro__]
     names = [name for own in declared for name in ([own] if isinstance(own, str) else own)]

@@ -10,17 +10,18 @@ from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
+from pyomo_uav.periodic.exact import Method
 from pyomo_uav.periodic.fourier_stage import Refinement, solve_on_nodes
 from pyomo_uav.periodic.free_period import solve_with_a_real_period
-from pyomo_uav.periodic.ladder import Ladder
 from pyomo_uav.periodic.loading import confirm_against_the_model
+from pyomo_uav.periodic.multistart import without_a_guess
 from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.proof import prove
 from pyomo_uav.periodic.sampling import listed
 from pyomo_uav.periodic.snapshot import kept_fresh
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.steady import solve_steady
-from pyomo_uav.solvers.choice import choose_solver
+from pyomo_uav.periodic.workspace import workspace
 from pyomo_uav.solvers.run import Solver
 from pyomo_uav.turns import in_turn
 
@@ -58,35 +59,37 @@ def solve_periodic(
     Raises InputError for a model that cannot be handled, and SolveError if no cycle is proved.
     """
     require_tolerance(tolerance)
-    chosen, meshes = choose_solver(solver), refinement or Refinement()
+    chosen, meshes = workspace.solver(solver), refinement or Refinement()
 
     def request(problem: Problem, guess: Any = guess) -> PeriodicSolution:
-        return _solved(problem, guess, Ladder(chosen, tolerance, meshes))
+        return _solved(problem, guess, Method(chosen, tolerance, meshes))
 
     if isinstance(model, Problem):  # A search has read its model, and has more attempts to make.
         return request(model)
     with kept_fresh(model):
-        problem = Problem(model, drift)
+        problem = workspace.problem(model, drift)
         return chosen.answer(lambda: solve_with_a_real_period(problem, request, tolerance))
 
 
-def _solved(problem: Problem, guess: Any, ladder: Ladder) -> PeriodicSolution:
+def _solved(problem: Problem, guess: Any, method: Method) -> PeriodicSolution:
+    test = None
     try:
         if guess is None:
-            solution = ladder.without_a_guess(problem)
+            answer, test = without_a_guess(problem, method)
         elif isinstance(guess, PeriodicSolution):
-            solution = ladder.from_a_guess(starts.from_candidate(problem, guess.candidate))
+            answer = method.from_a_guess(starts.from_candidate(problem, guess.candidate))
         elif isinstance(guess, Candidate):
-            solution = ladder.from_a_guess(starts.from_candidate(problem, guess), surveyed=guess)
+            answer = method.from_a_guess(starts.from_candidate(problem, guess), surveyed=guess)
         elif isinstance(guess, Mapping):
-            solution = ladder.from_a_guess(starts.from_values(problem, guess))
+            answer = method.from_a_guess(starts.from_values(problem, guess))
         else:
             raise InputError("guess must be an earlier solution, or a dict by variable name.")
     except NotSolved as failure:
         raise failure.with_advice(_advice(problem)) from None
+    solution = PeriodicSolution(*answer, method.solver, test)
     _require_a_meaningful_objective(solution)
     if not problem.reading.is_promised_autonomous:
-        confirm_against_the_model(solution.model, solution.candidate, ladder.tolerance)
+        confirm_against_the_model(solution.model, solution.candidate, method.tolerance)
     return solution
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from functools import lru_cache
 
 import casadi
 import numpy as np
@@ -129,8 +128,9 @@ def frequency_test(steady: Candidate) -> FrequencyTest | None:
     slopes = np.array([steady.slopes.get(row, 0.0) for row in equations.rows])
     multipliers = np.append(steady.costates.values[0, 0], -problem.sense * slopes / problem.length)
     arguments = problem.arguments(steady.path.values[0, 0], np.array(0.0), steady.scalars)
+    second_order = equations.functions.built(_second_order, lambda: _second_order(equations))
     hessian, jacobian = (
-        part.reshape(-1, size) * sizes for part in _second_order(equations)(*arguments, multipliers)
+        part.reshape(-1, size) * sizes for part in second_order(*arguments, multipliers)
     )
     hessian *= sizes[:, None] * problem.length / scales.objective
     dynamics = jacobian[:states] / sizes[:states, None] / (steady.time_scale or 1.0)
@@ -189,7 +189,6 @@ def _periods(steady: Candidate, natural: Array) -> Array:
     return np.unique(np.append(scan, np.clip(resonances, scan[0], scan[-1])))
 
 
-@lru_cache(maxsize=32)
 def _second_order(equations: Equations) -> OnArrays:
     terms = stack([equations.rates, equations.integrands, equations.residuals])
     multipliers = casadi.SX.sym("multipliers", terms.numel())

@@ -7,7 +7,6 @@ import difflib
 import os
 import shutil
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +15,51 @@ from pyomo.opt import SolverFactory
 from pyomo.opt.base.solvers import UnknownSolver
 
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.solvers.embedded import NAME as EMBEDDED
+from pyomo_uav.solvers.embedded import EMBEDDED, EmbeddedIpopt
 from pyomo_uav.solvers.interfaces import ipopt_program
 from pyomo_uav.solvers.run import Solver, trial_failure
 from pyomo_uav.turns import in_turn
 
 
-@in_turn
-def choose_solver(request: Any = None) -> Solver:
-    """The solver for a SolverFactory name, a solver object, or None for the best IPOPT found."""
-    if isinstance(request, Solver):
-        return request
-    if request is None:
-        return dataclasses.replace(_default(tuple(executables())))
-    if isinstance(request, str):
-        return _embedded() if request == EMBEDDED else _named(request)
-    if not hasattr(request, "solve"):
-        raise InputError(f"solver={request!r} is neither a SolverFactory name nor a solver object.")
-    return Solver(request, str(getattr(request, "name", None) or type(request).__name__))
+class Solvers:
+    """Keeps one embedded solver, which remembers its translations, and each executable's trial."""
+
+    def __init__(self) -> None:
+        self._embedded = Solver(EmbeddedIpopt(), EMBEDDED)
+        self._defaults: dict[Any, Solver] = {}
+
+    @in_turn
+    def choose(self, request: Any = None) -> Solver:
+        """For a SolverFactory name, a solver object, or None for the best IPOPT found."""
+        if isinstance(request, Solver):
+            return request
+        if request is None:
+            return dataclasses.replace(self._default())
+        if not isinstance(request, str):
+            if not hasattr(request, "solve"):
+                raise InputError(
+                    f"solver={request!r} is neither a SolverFactory name nor a solver."
+                )
+            return Solver(request, str(getattr(request, "name", None) or type(request).__name__))
+        if request != "ipopt" or not any(executables()):
+            return self._embedded if request == EMBEDDED else _named(request)
+        if (found := self._default()).reserve is None:
+            raise SolveError(f"{' '.join(found.notes)} Mend it, or use the solver '{EMBEDDED}'.")
+        return dataclasses.replace(found, reserve=None)
+
+    def _default(self) -> Solver:
+        if (candidates := tuple(executables())) not in self._defaults:
+            found, notes = self._embedded, []
+            for origin, path in candidates:
+                try:
+                    found = open_executable(origin, path)
+                except RuntimeError as error:
+                    notes.append(f"The IPOPT at {path} cannot run, and was skipped: {error}.")
+                else:
+                    found.reserve = self._embedded.engine
+                    break
+            self._defaults[candidates] = dataclasses.replace(found, notes=tuple(notes))
+        return self._defaults[candidates]
 
 
 def idaes_folder() -> Path:
@@ -67,33 +93,9 @@ def open_executable(origin: str, path: Path) -> Solver:
     return solver
 
 
-@cache
-def _embedded() -> Solver:
-    # One object for the whole process, since it is the object that remembers translations.
-    return Solver(SolverFactory(EMBEDDED), EMBEDDED)
-
-
-@cache
-def _default(candidates: tuple[tuple[str, Path], ...]) -> Solver:
-    notes: list[str] = []
-    for origin, path in candidates:
-        try:
-            found = open_executable(origin, path)
-        except RuntimeError as error:
-            notes.append(f"The IPOPT at {path} cannot run, and was skipped: {error}.")
-        else:
-            return Solver(found.engine, found.name, tuple(notes), reserve=_embedded().engine)
-    return Solver(_embedded().engine, EMBEDDED, tuple(notes))
-
-
 def _named(name: str) -> Solver:
     import pyomo.environ  # noqa: F401  (registers Pyomo's own solvers and file writers)
 
-    if name == "ipopt" and (candidates := tuple(executables())):
-        found = _default(candidates)
-        if found.name == EMBEDDED:
-            raise SolveError(f"{' '.join(found.notes)} Mend it, or use the solver '{EMBEDDED}'.")
-        return dataclasses.replace(found, reserve=None)
     with LoggingIntercept(module="pyomo"):
         engine = SolverFactory(name)
         known = not isinstance(engine, UnknownSolver)

@@ -10,13 +10,14 @@ costs little more for 600 nodes than for 6.
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import partial
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.caches import Recent
 from pyomo_uav.solvers.tape import Shape, replay
 from pyomo_uav.solvers.translation import Sparse, Translation
 
@@ -30,7 +31,6 @@ class _Kernel(NamedTuple):
     hessian_pattern: Any
 
 
-@lru_cache(maxsize=1024)
 def _kernel(shape: Shape, variable_count: int, constant_count: int) -> _Kernel:
     column = casadi.SX.sym("column", variable_count + constant_count)
     weight = casadi.SX.sym("weight")
@@ -73,7 +73,7 @@ def _matrix(
 
 
 def nlp_functions(
-    translation: Translation, variable_units: Array, row_factors: Array
+    translation: Translation, variable_units: Array, row_factors: Array, kernels: Recent
 ) -> tuple[Any, dict[str, Any]]:
     """The problem and the derivative options for ``casadi.nlpsol``.
 
@@ -101,7 +101,7 @@ def nlp_functions(
         count, first = len(group.inputs), element_starts[position]
         own = leaf_starts[position] + np.arange(group.leaf_count).reshape(count, -1)
         inputs = group.inputs + leaf_starts[-1]
-        kernel = _kernel(shape, own.shape[1], inputs.shape[1])
+        kernel = kernels.built(shape, partial(_kernel, shape, own.shape[1], inputs.shape[1]))
         table = casadi.reshape(sources[np.hstack([own, inputs]).ravel().tolist()], -1, count)
         values.append(kernel.value.map(count)(table).T)
         if group.leaf_count:

@@ -12,6 +12,7 @@ from pyomo.core import Suffix, value
 from pyomo.opt import OptSolver, SolverFactory
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.solvers.derivatives import nlp_functions
 from pyomo_uav.solvers.options import as_the_executable_reads
@@ -19,9 +20,9 @@ from pyomo_uav.solvers.outcome import ROW_TOLERANCE, Outcome
 from pyomo_uav.solvers.translation import Ledger, Translation
 from pyomo_uav.turns import in_turn
 
-NAME = "ipopt_embedded"
+EMBEDDED = "ipopt_embedded"
 # How many models a solver object remembers, and for each how many sets of active rows.
-_KEPT = 16
+_KEPT, _KERNELS_KEPT = 16, 1024
 # Keywords of Pyomo's file-based solvers that have nothing to act on here.
 _FILE_KEYWORDS = {
     "keepfiles", "symbolic_solver_labels", "report_timing", "file_determinism", "suffixes",
@@ -30,7 +31,7 @@ _FILE_KEYWORDS = {
 }  # fmt: skip
 
 
-@SolverFactory.register(NAME, doc="IPOPT in this process, from the casadi wheel")
+@SolverFactory.register(EMBEDDED, doc="IPOPT in this process, from the casadi wheel")
 class EmbeddedIpopt(OptSolver):
     """Solves any smooth Pyomo NLP with exact second derivatives, without an executable.
 
@@ -39,9 +40,9 @@ class EmbeddedIpopt(OptSolver):
     """
 
     def __init__(self, **keywords: Any) -> None:
-        super().__init__(**{"type": NAME, **keywords})
-        self._models: WeakKeyDictionary[Any, tuple[Ledger, dict[Any, _Prepared]]]
-        self._models = WeakKeyDictionary()
+        super().__init__(**{"type": EMBEDDED, **keywords})
+        self._models: WeakKeyDictionary[Any, tuple[Ledger, Recent]] = WeakKeyDictionary()
+        self._kernels = Recent(_KERNELS_KEPT)
 
     def available(self, exception_flag: bool = True) -> bool:
         return bool(casadi.has_nlpsol("ipopt"))
@@ -66,7 +67,9 @@ class EmbeddedIpopt(OptSolver):
     ) -> Any:
         """``audit`` is left out only where the answer gets a stronger check of its own."""
         if unknown := sorted(set(keywords) - _FILE_KEYWORDS):
-            raise InputError(f"'{NAME}' does not take {unknown}. IPOPT's own go in options={{…}}.")
+            raise InputError(
+                f"'{EMBEDDED}' does not take {unknown}. IPOPT's own go in options={{…}}."
+            )
         started = time.perf_counter()
         settings = as_the_executable_reads(
             {**self.options, **self._options_string_to_dict(options_string), **(options or {})}
@@ -84,7 +87,7 @@ class EmbeddedIpopt(OptSolver):
         outcome = prepared.solve(model, settings)
         if audit and outcome.is_optimal:
             outcome.audit(model)
-        results = outcome.results(NAME, time.perf_counter() - started)
+        results = outcome.results(EMBEDDED, time.perf_counter() - started)
         if load_solutions:
             outcome.load_into(model)
         else:
@@ -93,25 +96,22 @@ class EmbeddedIpopt(OptSolver):
 
     def _prepare(self, model: Any) -> _Prepared:
         # Taken out first, so that a ledger that an error leaves half written is not kept.
-        ledger, prepared = self._models.pop(model, (None, {}))
+        ledger, prepared = self._models.pop(model, (None, Recent(_KEPT)))
         if ledger is None or not ledger.still_holds():
-            ledger, prepared = Ledger(), {}
+            ledger, prepared = Ledger(), Recent(_KEPT)
         rows = ledger.rows_of(model)
-        prepared[rows] = (
-            prepared.pop(rows) if rows in prepared else _Prepared(ledger.translation(rows))
-        )
+        found = prepared.built(rows, lambda: _Prepared(ledger.translation(rows), self._kernels))
         self._models[model] = ledger, prepared
-        for kept in (self._models, prepared):
-            if len(kept) > _KEPT:
-                del kept[next(iter(kept))]
-        return prepared[rows]
+        if len(self._models) > _KEPT:
+            del self._models[next(iter(self._models))]
+        return found
 
 
 class _Prepared:
     """A translation, with the IPOPT instances that have been set up for it."""
 
-    def __init__(self, translation: Translation) -> None:
-        self.translation = translation
+    def __init__(self, translation: Translation, kernels: Recent) -> None:
+        self.translation, self._kernels = translation, kernels
         self._scaling = b""
         self._functions: tuple[Any, dict[str, Any]] = (None, {})
         self._instances: dict[str, Any] = {}
@@ -194,7 +194,7 @@ class _Prepared:
     def _differentiate(self, units: Array, factors: Array) -> None:
         scaling = units.tobytes() + factors.tobytes()
         if scaling != self._scaling:
-            self._functions = nlp_functions(self.translation, units, factors)
+            self._functions = nlp_functions(self.translation, units, factors, self._kernels)
             self._scaling, self._instances = scaling, {}
 
     def _instance(self, settings: dict[str, Any]) -> Any:

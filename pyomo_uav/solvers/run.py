@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Suffix, Var
 
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.solvers.embedded import NAME as EMBEDDED
+from pyomo_uav.solvers.embedded import EMBEDDED
 from pyomo_uav.solvers.interfaces import Crashed, solve_once
 from pyomo_uav.solvers.options import EVERY_OPTION
 

@@ -9,12 +9,9 @@ from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.flight.attempts import Settings
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.search import Found, search
-from pyomo_uav.solvers.choice import choose_solver
+from pyomo_uav.flight.search import search
+from pyomo_uav.periodic.workspace import workspace
 from pyomo_uav.turns import in_turn
-
-# The last answer in this process, from which the next case is warm-started.
-_neighbour: list[Found] = []
 
 
 class Answer(NamedTuple):
@@ -30,11 +27,11 @@ class Answer(NamedTuple):
 @in_turn
 def solve_row(case: Case, solver: Any, tolerance: float) -> Answer:
     try:
-        settings = Settings(choose_solver(solver), tolerance)
-        found = search(case, settings, next(iter(_neighbour), None), look_further=False)
+        settings = Settings(workspace.solver(solver), tolerance)
+        found = search(case, settings, workspace.neighbour, look_further=False)
     except (InputError, SolveError, ArithmeticError) as error:
         return Answer(error=str(error))
-    _neighbour[:] = [found]
+    workspace.neighbour = found
     result = Result(found)
     figures = case.powerplant.electric, result.consumption, result.period, result.saving
     return Answer(*figures, solver=result.solver, solver_notes=settings.solver.notes)

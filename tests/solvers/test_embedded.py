@@ -4,8 +4,9 @@ import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 import pyomo_uav.plugins  # noqa: F401
+from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
-from pyomo_uav.solvers import derivatives, tape, translation
+from pyomo_uav.solvers import tape, translation
 from pyomo_uav.solvers.derivatives import nlp_functions
 
 Ending = pyo.TerminationCondition
@@ -89,7 +90,7 @@ def test_derivatives_are_exact():
     m.cost = pyo.Objective(expr=m.shared**2 + 3 * x[0])
     ledger = translation.Ledger()
     found = ledger.translation(ledger.rows_of(m))
-    _, functions = nlp_functions(found, np.ones(4), np.ones(4))
+    _, functions = nlp_functions(found, np.ones(4), np.ones(4), Recent(9))
     at, weights, inputs = (
         np.array([0.7, 1.1, 0.9, 1.3]),
         np.array([0.4, -1.2, 2.0]),
@@ -259,7 +260,6 @@ def test_a_bound_that_is_unfixed_is_refused_as_a_fresh_solver_refuses_it(solver)
 @pytest.mark.parametrize(("function", "name"), [("sin", "root"), ("cos", "cost")])
 def test_a_misread_model_is_not_called_optimal(solver, monkeypatch, function, name):
     monkeypatch.setitem(tape._REPLAY, function, lambda x: x / 7)
-    monkeypatch.setattr(derivatives, "_kernel", derivatives._kernel.__wrapped__)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=0.3)
     m.root = pyo.Constraint(expr=pyo.sin(m.x) == 0.5)

@@ -1,107 +1,82 @@
-"""The order in which starts, meshes and arcs are tried, until a cycle is proved."""
+"""From a start to a checked cycle: Fourier nodes first, then more of them or arcs."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.periodic import schedule, starts
+from pyomo_uav.periodic import schedule
 from pyomo_uav.periodic.arc_stage import solve_on_arcs
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.check import ACTIVE, excesses
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.fourier_stage import Refinement, refine, solve_on_nodes
-from pyomo_uav.periodic.problem import Problem
 from pyomo_uav.periodic.proof import Proved, prove
-from pyomo_uav.periodic.solution import PeriodicSolution
-from pyomo_uav.periodic.steady import frequency_test, solve_steady
 from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
 
 # Past this many nodes, arcs are the faster way to more accuracy.
 _MOST_SPECTRAL_NODES = 256
-# Each failed attempt on arcs is costly, so the ladder ends after this many.
+# Each failed attempt on arcs is costly, so the search ends after this many.
 _MOST_EXACT_ATTEMPTS = 6
 # A rate that ends this far from where it began, in scales per period, has a jump there.
 _A_JUMP = 0.01
 
 
+class Answer(NamedTuple):
+    """``meshes`` are the Fourier solutions on the way to it."""
+
+    proved: Proved
+    meshes: list[Candidate]
+
+
 @dataclass
-class Ladder:
+class Method:
+    """FIPS-ED with one request's settings. It keeps the attempts that failed."""
+
     solver: Solver
     tolerance: float
     refinement: Refinement
     failures: list[NotSolved] = field(default_factory=list)
     exact_attempts: int = 0
 
-    def from_a_guess(self, guess: Candidate, surveyed: Candidate | None = None) -> PeriodicSolution:
+    def from_a_guess(self, guess: Candidate, surveyed: Candidate | None = None) -> Answer:
         # Relaxed, an on-off control would rather flutter at an average level than show its pulse.
         if guess.mesh is not None or guess.problem.equations.structure.on_off is not None:
             switched = schedule.switched_controls(guess)
             mesh = schedule.first_mesh(guess, switched) if guess.mesh is None else guess.mesh
-            proved = solve_on_arcs(guess, mesh, switched, self.solver, self.tolerance)
-            return PeriodicSolution(proved, [], self.solver)
+            return Answer(solve_on_arcs(guess, mesh, switched, self.solver, self.tolerance), [])
         if surveyed and surveyed.nodes == self.refinement.nodes and not self.refinement.increment:
             with self._attempt():
                 meshes = [dataclasses.replace(surveyed, problem=guess.problem)]
-                return PeriodicSolution(self._made_exact(meshes), meshes, self.solver)
-        for proved, meshes in self._cycles([guess]):
-            return PeriodicSolution(proved, meshes, self.solver)
+                return Answer(self._made_exact(meshes), meshes)
+        if answer := self.better_than(None, [guess]):
+            return answer
         raise self.failures[0]
 
-    def without_a_guess(self, problem: Problem) -> PeriodicSolution:
-        """Climb the ladder of starts until a cycle beats the steady state."""
-        own = starts.from_values(problem, {})
-        if problem.equations.structure.on_off is not None:
-            return self.from_a_guess(own)
-        steady = solve_steady(own, self.solver)
-        test = None if steady is None else frequency_test(steady)
-        rest = None if steady is None else prove(steady, self.tolerance)
-        best: tuple[Proved, list[Candidate]] | None
-        best = (rest, []) if rest and rest.check.passed else None
-
-        rungs: list[Iterable[Candidate]] = [starts.shaken(steady or own)]
-        if test is not None and test.helps:
-            rungs.insert(0, [test.start()])
-        if not (own.is_steady and problem.equations.autonomous):
-            rungs.insert(0, [own])
-        for rung in rungs:
-            for proved, meshes in self._cycles(rung, to_beat=best and best[0].candidate):
-                if best is None or proved.candidate.beats(best[0].candidate, self.tolerance):
-                    best = proved, meshes
-                    break
-            if best is not None and not best[0].candidate.is_steady:
-                break
-        # A steady state that the frequency test can improve is no answer while cycles keep failing.
-        if best is None or (best[0] is rest and test is not None and test.helps and self.failures):
-            raise self.failures[0]
-        return PeriodicSolution(*best, self.solver, test)
-
-    def _cycles(
-        self, guesses: Iterable[Candidate], to_beat: Candidate | None = None
-    ) -> Iterator[tuple[Proved, list[Candidate]]]:
-        """Proved cycles from the guesses, the best first."""
-        guesses = list(guesses)
-        direct: list[tuple[Proved, list[Candidate]]] = []
-        for guess in guesses:
-            if not _rates_repeat(guess):
-                with self._attempt():
-                    direct.append((self._on_arcs(guess), []))
+    def better_than(self, rival: Answer | None, guesses: list[Candidate]) -> Answer | None:
+        """The best cycle that the guesses lead to, if it beats the rival."""
+        to_beat, direct = rival and rival.proved.candidate, []
+        for guess in itertools.filterfalse(_rates_repeat, guesses):
+            with self._attempt():
+                direct.append(Answer(self._on_arcs(guess), []))
         by_fourier = self._by_fourier(guesses, to_beat)
         first = [*direct, *itertools.islice(by_fourier, 1)]
-        yield from sorted(first, key=lambda own: _signed_objective(own[0].candidate))
-        yield from by_fourier
+        first.sort(key=lambda answer: _signed_objective(answer.proved.candidate))
+        for answer in itertools.chain(first, by_fourier):
+            if to_beat is None or answer.proved.candidate.beats(to_beat, self.tolerance):
+                return answer
+        return None
 
-    def _by_fourier(
-        self, guesses: list[Candidate], to_beat: Candidate | None
-    ) -> Iterator[tuple[Proved, list[Candidate]]]:
+    def _by_fourier(self, guesses: list[Candidate], to_beat: Candidate | None) -> Iterator[Answer]:
         """The most promising first, and then from a finer mesh."""
         histories = []
         for guess in guesses:
@@ -118,7 +93,7 @@ class Ladder:
                 with self._attempt():
                     if finer:
                         meshes.append(self._finer(meshes[-1]))
-                    yield self._made_exact(meshes), meshes
+                    yield Answer(self._made_exact(meshes), meshes)
                     break
 
     def _finer(self, found: Candidate) -> Candidate:
@@ -132,13 +107,11 @@ class Ladder:
 
     def _on_arcs(self, found: Candidate) -> Proved:
         switched = schedule.switched_controls(found)
-        bold, cautious = (
-            schedule.first_mesh(found, switched, careful) for careful in (False, True)
-        )
-        if bold.sequence != cautious.sequence:
+        jumps, ramps = (schedule.first_mesh(found, switched, free) for free in (False, True))
+        if jumps.sequence != ramps.sequence:
             with self._attempt():
-                return solve_on_arcs(found, bold, switched, self.solver, self.tolerance)
-        return solve_on_arcs(found, cautious, switched, self.solver, self.tolerance)
+                return solve_on_arcs(found, jumps, switched, self.solver, self.tolerance)
+        return solve_on_arcs(found, ramps, switched, self.solver, self.tolerance)
 
     def _spectrally(self, meshes: list[Candidate]) -> Proved | None:
         """Double the nodes for as long as the solution is smooth and its spectrum falls fast."""

@@ -1,0 +1,21 @@
+"""What an object keeps of its work. A module keeps only constants, such as quadrature rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Built = TypeVar("Built")
+
+
+class Recent(dict[Any, Any]):
+    """The last few things that were asked for."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+
+    def built(self, key: Any, build: Callable[[], Built]) -> Built:
+        self[key] = found = self.pop(key) if key in self else build()
+        if len(self) > self._size:
+            del self[next(iter(self))]
+        return found

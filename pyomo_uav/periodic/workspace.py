@@ -1,0 +1,42 @@
+"""The one owner of all that is kept from call to call, which makes later solves quicker."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from pyomo_uav.caches import Recent
+from pyomo_uav.periodic.equations import Equations
+from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.reader import read_model
+from pyomo_uav.periodic.ties import Tie
+from pyomo_uav.solvers.choice import Solvers
+
+_EQUATIONS_KEPT = 6
+
+
+class Workspace:
+    """It owns the solvers, which own their translations, and the equations, which own their NLPs.
+
+    ``neighbour`` is the last answer of a sweep's worker, from which its next case starts.
+    """
+
+    def __init__(self) -> None:
+        self.solver = Solvers().choose
+        self.neighbour: Any = None
+        self._equations = Recent(_EQUATIONS_KEPT)
+
+    def problem(self, model: Any, drift: Any = None) -> Problem:
+        reading = read_model(model, drift)
+        structure = reading.structure
+        while True:
+            try:
+                equations = self._equations.built(structure, partial(Equations, structure))
+            except Tie as tie:  # Only the numbers can tell whether it says anything new.
+                decided = tie.name, tie.is_conserved(reading.constants)
+                structure = structure._replace(ties=(*structure.ties, decided))
+            else:
+                return Problem(model, reading, equations)
+
+
+workspace = Workspace()
