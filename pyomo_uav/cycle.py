@@ -13,10 +13,9 @@ from pyomo_uav.files.polars import polar_text
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.table import Arc
+from pyomo_uav.printable import printable
 from pyomo_uav.report import charts, cycle_panels, pages, words
 from pyomo_uav.report.page import fragment
-
-REPORT, FIGURE, POLAR_FIGURE = "report.html", "cycle.png", "polar.png"
 
 
 def case_files(case: Case) -> dict[str, str]:
@@ -28,8 +27,8 @@ def case_files(case: Case) -> dict[str, str]:
 
 def run_files(case: Case) -> list[str]:
     """What saving a run of this case writes, but for the curve of a wide search."""
-    polar = [POLAR_FIGURE] if case.polar else []
-    return [*case_files(case), runs.TRAJECTORY, runs.SCHEDULE, FIGURE, REPORT, *polar]
+    polar = ["polar.png"] if case.polar else []
+    return [*case_files(case), runs.TRAJECTORY, runs.SCHEDULE, "cycle.png", pages.REPORT, *polar]
 
 
 class Cycle(Result):
@@ -47,22 +46,18 @@ class Cycle(Result):
 
     def save(self, folder: str | Path) -> Path:
         """Write a run folder. It replaces an earlier run there, and never any other file."""
-        figure = charts.figure(cycle_panels.six_panels(self), words.headline(self))
         contents: dict[str, str | bytes] = {
             **case_files(self.case),
             runs.TRAJECTORY: csv_text(self.columns),
             runs.SCHEDULE: "".join(map(csv_line, [Arc._fields, *self.arcs])),
-            FIGURE: charts.image(figure),
-            REPORT: pages.cycle_page(self),
+            **pages.cycle_report(self),
         }
         if self.period_curve is not None:
             contents[runs.CURVE] = csv_text(self.period_curve)
-        if fit := cycle_panels.polar_fit(self.case):
-            contents[POLAR_FIGURE] = charts.image(charts.figure(fit))
         return write_folder(folder, self.summary(), contents)
 
     def __repr__(self) -> str:
-        return f"<Cycle {charts.printable(words.headline(self))}>"
+        return f"<Cycle {printable(words.headline(self))}>"
 
     def _repr_html_(self) -> str:
         return fragment(words.headline(self), words.facts(self), self.notes)

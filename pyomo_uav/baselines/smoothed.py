@@ -12,7 +12,7 @@ from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.core import Objective, cos, log
+from pyomo.core import Objective, expr
 from pyomo.dae import Integral
 
 from pyomo_uav.arrays import Array
@@ -51,6 +51,12 @@ def default_sharpness(case: Case) -> float:
 def throttle_law(switching: Any, sharpness: Any, arctan: Callable[[Any], Any] = np.arctan) -> Any:
     """Φ as a share of the thrust range, for the switching function σ + λ_V T_f / m."""
     return 0.5 + arctan(math.pi / 2 - sharpness * switching) / math.pi
+
+
+def _penalty(throttle: Any, span: Any, sharpness: Any, library: Any, inset: float = 1.0) -> Any:
+    """R(T), for a thrust range of ``span``. ``library`` has the logarithm and the cosine."""
+    angle = inset * math.pi * (throttle - 0.5)
+    return -span / sharpness * (library.log(library.cos(angle)) / math.pi + math.pi / 2 * throttle)
 
 
 def smoothed_thrust(cycle: Result, sharpness: float, settings: Settings) -> Trial:
@@ -92,11 +98,8 @@ def _direct(
     model = aircraft_model(case, cycle.level, window, final=True)
 
     def penalty(m: Any, t: float) -> Any:
-        span = case.powerplant.thrust(1, 0, m.density[t]) - case.powerplant.thrust(
-            0, 0, m.density[t]
-        )
-        angle = _INSIDE * math.pi * (m.throttle[t] - 0.5)
-        return -span / sharpness * (log(cos(angle)) / math.pi + math.pi / 2 * m.throttle[t])
+        idle, full = (case.powerplant.thrust(stop, 0, m.density[t]) for stop in (0, 1))
+        return _penalty(m.throttle[t], full - idle, sharpness, expr, _INSIDE)
 
     model.mean_penalty = Integral(model.t, rule=penalty)
     model.objective.deactivate()
@@ -159,11 +162,7 @@ class _System:
         )[0]
         term = dict(zip(names, casadi.vertsplit(terms), strict=True))
         rates = stack([term[name] for name in _STATES])
-        span = casadi.jacobian(term["thrust"], throttle)
-        angle = math.pi * (throttle - 0.5)
-        penalty = (
-            -span / sharpness * (casadi.log(casadi.cos(angle)) / math.pi + math.pi / 2 * throttle)
-        )
+        penalty = _penalty(throttle, casadi.jacobian(term["thrust"], throttle), sharpness, casadi)
         hamiltonian = term["mean_consumption"] + penalty + casadi.dot(costates, rates)
 
         best_throttle = throttle_law(case.tsfc + costates[2] / case.mass, sharpness, casadi.atan)

@@ -1,14 +1,12 @@
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from pyomo_uav.cli import options, terminal
-from pyomo_uav.files.folders import require_writable, signed, write_folder
-
-_TABLE, _FIGURE, _REPORT = "comparison.csv", "comparison.png", "report.html"
 
 
 @click.command("compare")
@@ -35,21 +33,16 @@ def command(
 ) -> None:
     """Compare FIPS-ED with level flight, smoothed thrust and flatness."""
     from pyomo_uav.baselines.comparison import compare_methods
-    from pyomo_uav.cycle import case_files
-    from pyomo_uav.files.columns import csv_text
     from pyomo_uav.flight.attempts import Settings
     from pyomo_uav.periodic.workspace import workspace
-    from pyomo_uav.report import charts, pages, study_panels, words
+    from pyomo_uav.report import pages, words
 
     case, chosen = options.read(**described), workspace.solver(solver)
-    files = [*case_files(case), _TABLE, _FIGURE, _REPORT]
-    if out is not None:
-        require_writable(out, files)
+    study = options.Study("compare", "comparison", case, out, as_json)
     with terminal.progress() as progress:
         comparison = compare_methods(
             case, sharpness, harmonics, Settings(chosen, progress=progress)
         )
-    summary = signed(comparison.summary(), "compare", files)
     if not as_json:
         terminal.say(pages.comparison_headline(comparison))
         shown = [
@@ -64,15 +57,5 @@ def command(
                 if row["status"] != "ok"
             ]
         )
-    if out is not None:
-        contents: dict[str, str | bytes] = {
-            **case_files(case),
-            _TABLE: csv_text(comparison.to_frame()),
-            _FIGURE: charts.image(
-                charts.figure(study_panels.overlays(comparison.tables), case.name)
-            ),
-            _REPORT: pages.comparison_page(comparison, chosen.name),
-        }
-        terminal.tell_saved(write_folder(out, summary, contents))
-    if as_json:
-        terminal.say_json(summary)
+    report = partial(pages.comparison_report, comparison, chosen.name)
+    study.finish(comparison.summary(), comparison.to_frame(), report)

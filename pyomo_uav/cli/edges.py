@@ -91,11 +91,10 @@ def command(
         from pyomo_uav.report.signal_panel import signal_panel
 
         labels = signal.time_label, f"{signal.name} ({signal.unit})" if signal.unit else signal.name
-        figure = charts.figure([signal_panel(signal.times, signal.samples, edges, labels)])
-        figure.set_size_inches(10, 3.6)
+        panel = signal_panel(signal.times, signal.samples, edges, labels)
         contents: dict[str, str | bytes] = {
             _TABLE: csv_text({"time": edges.times, "rising": edges.rising}),
-            _FIGURE: charts.image(figure),
+            _FIGURE: charts.sheet([panel]),
         }
         terminal.tell_saved(write_folder(out, summary, contents), _FIGURE)
     if as_json:

@@ -6,9 +6,6 @@ from typing import Any
 import click
 
 from pyomo_uav.cli import options, terminal
-from pyomo_uav.files.folders import require_writable, signed, write_folder
-
-_TABLE, _FIGURE, _REPORT = "endurance.csv", "endurance.png", "report.html"
 
 
 @click.command("endurance")
@@ -28,34 +25,21 @@ def command(
 ) -> None:
     """Find the time aloft on a tank or a battery, cycling and level."""
     from pyomo_uav.api import endurance
-    from pyomo_uav.cycle import case_files
     from pyomo_uav.files.cases import parse_quantity
-    from pyomo_uav.files.columns import csv_text
     from pyomo_uav.periodic.workspace import workspace
-    from pyomo_uav.report import charts, pages, study_panels, words
+    from pyomo_uav.report import pages, words
 
     kilograms = None if fuel is None else parse_quantity("--fuel", fuel, "kg")
     watt_hours = None if energy is None else parse_quantity("--energy", energy, "Wh")
     case, chosen = options.read(**described), workspace.solver(solver)
-    files = [*case_files(case), _TABLE, _FIGURE, _REPORT]
-    if out is not None:
-        require_writable(out, files)
+    study = options.Study("endurance", "endurance", case, out, as_json)
     with terminal.progress() as progress:
         flight = endurance(
             case, fuel=kilograms, energy=watt_hours, solver=chosen, progress=progress
         )
-    summary = signed(flight.summary(), "endurance", files)
+    summary = flight.summary()
     if not as_json:
         terminal.say(words.endurance_headline(flight))
         terminal.say_table(words.grid(summary["schedule"]))
         terminal.say_notes(flight.notes)
-    if out is not None:
-        contents: dict[str, str | bytes] = {
-            **case_files(case),
-            _TABLE: csv_text(flight.schedule),
-            _FIGURE: charts.image(charts.figure(study_panels.flight_panels(flight), case.name)),
-            _REPORT: pages.endurance_page(flight, chosen.name),
-        }
-        terminal.tell_saved(write_folder(out, summary, contents))
-    if as_json:
-        terminal.say_json(summary)
+    study.finish(summary, flight.schedule, lambda: pages.endurance_report(flight, chosen.name))

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pyomo_uav.cli.terminal import tell
+from pyomo_uav.cli.terminal import say_json, tell, tell_saved
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.examples import DEFAULT_EXAMPLE, examples
+from pyomo_uav.files.folders import require_writable, signed, write_folder
 
 if TYPE_CHECKING:
     from pyomo_uav.flight.case import Case
@@ -111,6 +112,31 @@ def read(
     from pyomo_uav.files.cases import read_case
 
     return read_case(case_path(path), **overrides(period, altitude_band, settings))
+
+
+class Study:
+    """The folder of a command that makes one table and one figure about a case."""
+
+    def __init__(
+        self, command: str, name: str, case: Case, out: Path | None, as_json: bool
+    ) -> None:
+        from pyomo_uav.cycle import case_files
+
+        self._command, self._table, self._out, self._as_json = command, f"{name}.csv", out, as_json
+        self._case_files = case_files(case)
+        self._files = [*self._case_files, self._table, f"{name}.png", "report.html"]
+        if out is not None:
+            require_writable(out, self._files)
+
+    def finish(self, summary: dict[str, Any], table: Any, report: Callable[[], Any]) -> None:
+        from pyomo_uav.files.columns import csv_text
+
+        summary = signed(summary, self._command, self._files)
+        if self._out is not None:
+            contents = {**self._case_files, self._table: csv_text(table), **report()}
+            tell_saved(write_folder(self._out, summary, contents))
+        if self._as_json:
+            say_json(summary)
 
 
 def given(**arguments: Any) -> dict[str, Any]:

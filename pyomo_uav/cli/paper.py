@@ -17,7 +17,7 @@ def command(solver: str | None, out: Path | None, as_json: bool) -> None:
     """Recompute the paper's tables and figures, beside the published ones."""
     from pyomo_uav.flight.attempts import Settings
     from pyomo_uav.periodic.workspace import workspace
-    from pyomo_uav.report import charts, paper_page
+    from pyomo_uav.report import paper_page
     from pyomo_uav.reproduction import reproduce
 
     chosen = workspace.solver(solver)
@@ -37,16 +37,11 @@ def command(solver: str | None, out: Path | None, as_json: bool) -> None:
             terminal.say(f"\n{title}")
             terminal.say_table(table)
     if out is not None:
-        drawn = [
-            charts.figure(paper_page.function_panels()),
-            charts.figure(paper_page.history_panels(summary)),
-        ]
-        drawn += [
-            charts.figure(paper_page.mesh_panels(mesh), f"Last-node closure on {mesh.nodes} nodes")
-            for mesh in meshes
-        ]
-        contents: dict[str, str | bytes] = dict(zip(figures, map(charts.image, drawn), strict=True))
-        contents["report.html"] = paper_page.paper_page(summary, meshes, chosen.name)
+        sheets, report = paper_page.paper_report(summary, meshes, chosen.name)
+        contents: dict[str, str | bytes] = {
+            **dict(zip(figures, sheets, strict=True)),
+            "report.html": report,
+        }
         terminal.tell_saved(write_folder(out, summary, contents))
     if as_json:
         terminal.say_json(summary)

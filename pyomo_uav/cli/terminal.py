@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pyomo_uav.files.folders import json_text
-from pyomo_uav.report.charts import printable
+from pyomo_uav.printable import printable
 
 if TYPE_CHECKING:
     from pyomo_uav.report.words import Grid

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from pyomo_uav.flight.validation import CaseError
 CASE_LIMIT = SizeLimit(megabytes=1, rows=10_000)
 FLEET_LIMIT = SizeLimit(megabytes=50, rows=100_000)
 SAVED_POLAR = "polar.csv"
+PolarReader = Callable[[Path], Any]
 
 
 def read_case(path: str | Path, **overrides: Any) -> Case:
@@ -39,9 +40,7 @@ def read_saved_case(path: Path, **overrides: Any) -> Case:
     return _one_case(path, overrides, partial(read_polar, judged=False))
 
 
-def _one_case(
-    path: str | Path, overrides: Mapping[str, Any], polar_reader: Callable[[Path], Any]
-) -> Case:
+def _one_case(path: str | Path, overrides: Mapping[str, Any], polar_reader: PolarReader) -> Case:
     table = read_table(_located(path), CASE_LIMIT, case_rows.score, case_rows.holds_a_case)
     aircraft = case_rows.aircraft_in(table)
     if len(aircraft) > 1:
@@ -49,8 +48,14 @@ def _one_case(
         raise table.refuse(
             lines, "this is a second aircraft. Keep one, or solve them all with `pyomo-uav sweep`."
         )
-    numbers = Numbers(entry.value for entry in aircraft[0] if entry.name in UNITS)
-    case = _case(table, aircraft[0], numbers, parse_overrides(overrides), polar_reader)
+    return _only_case(table, aircraft[0], parse_overrides(overrides), polar_reader)
+
+
+def _only_case(
+    table: Table, entries: list[Entry], changes: dict[str, Any], polar_reader: PolarReader
+) -> Case:
+    numbers = Numbers(entry.value for entry in entries if entry.name in UNITS)
+    case = _case(table, entries, numbers, changes, polar_reader)
     table.raise_faults()
     assert case is not None
     return case
@@ -61,16 +66,12 @@ def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, An
     table = read_table(_located(path), FLEET_LIMIT, case_rows.score, case_rows.holds_a_case)
     aircraft, changes = case_rows.aircraft_in(table), parse_overrides(overrides)
     if len(aircraft) == 1:
-        return [({}, read_case(path, **overrides))]
+        return [({}, _only_case(table, aircraft[0], changes, read_polar))]
     table.raise_faults()
     numbers = Numbers(
         entry.value for entries in aircraft for entry in entries if entry.name in UNITS
     )
-    polars: dict[Path, Any] = {}
-
-    def read_once(file: Path) -> Any:
-        return polars.get(file) or polars.setdefault(file, read_polar(file))
-
+    read_once = cache(read_polar)
     fleet: list[tuple[dict[str, Any], Case | str]] = []
     for entries in aircraft:
         own = Table(table.path, table.limit)
@@ -125,9 +126,7 @@ def _located(path: str | Path) -> Path:
     return example_path(str(path)) or Path(path)
 
 
-def _value(
-    entry: Entry, numbers: Numbers, folder: Path, polar_reader: Callable[[Path], Any]
-) -> Any:
+def _value(entry: Entry, numbers: Numbers, folder: Path, polar_reader: PolarReader) -> Any:
     name, text = entry.name, entry.value
     if name in UNITS:
         return parse_quantity(name, text, UNITS[name], numbers, entry.unit)
@@ -153,7 +152,7 @@ def _case(
     entries: list[Entry],
     numbers: Numbers,
     changes: dict[str, Any],
-    polar_reader: Callable[[Path], Any],
+    polar_reader: PolarReader,
 ) -> Case | None:
     """None if there are faults, which are then on the table."""
     replaced = {**displaced_by(changes), **changes}

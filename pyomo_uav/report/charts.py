@@ -6,28 +6,41 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-from pyomo_uav.turns import in_turn
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.printable import printable
+from pyomo_uav.turns import cached_in_turn, in_turn
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
-_PANEL_INCHES = (5.0, 3.1)
+_PANEL_INCHES, _DOTS_PER_INCH = (5.0, 3.1), 160
 _TITLE_CHARACTERS_PER_PANEL = 56
 
 
-class Panel(NamedTuple):
+@dataclass
+class Panel:
     title: str
     draw: Callable[[Any], None]
+    inches: tuple[float, float] = _PANEL_INCHES
+
+    @cached_in_turn
+    def pixels(self) -> Array:
+        """Drawn once, for the page and for the sheet alike."""
+        return _pixels(figure([self]))
 
 
 def figure(panels: Sequence[Panel], title: str = "", columns: int = 2, new: Any = None) -> Any:
     """The panels on one matplotlib Figure. ``new`` makes it, and by default pyplot is not used."""
     from matplotlib.figure import Figure
 
-    columns = min(columns, len(panels))
-    rows = -(-len(panels) // columns)
-    size = (_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows + 0.3 * bool(title))
+    columns = min(columns, len(panels) or columns)
+    rows, (across, up) = -(-len(panels) // columns), panels[0].inches if panels else _PANEL_INCHES
+    lines = textwrap.wrap(printable(title), _TITLE_CHARACTERS_PER_PANEL * columns, max_lines=3)
+    size = (across * columns, up * rows + 0.3 * len(lines))
     drawn = (new or Figure)(figsize=size, layout="constrained")
     for position, panel in enumerate(panels, 1):
         axes = drawn.add_subplot(rows, columns, position)
@@ -41,8 +54,7 @@ def figure(panels: Sequence[Panel], title: str = "", columns: int = 2, new: Any 
         for label in (axes.xaxis.label, axes.yaxis.label):
             label.set_parse_math(False)  # A user's `$` is a dollar sign.
     if title:
-        width = _TITLE_CHARACTERS_PER_PANEL * columns
-        drawn.suptitle(textwrap.fill(printable(title), width, max_lines=3), parse_math=False)
+        drawn.suptitle("\n".join(lines), parse_math=False)
     return drawn
 
 
@@ -54,17 +66,26 @@ def legend(axes: Any, columns: int = 2) -> None:
 
 
 @in_turn
-def image(drawn: Any, kind: str = "png") -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, and that is no fault of the run.
-        warnings.filterwarnings("ignore", message="Glyph|Matplotlib currently does not support")
-        drawn.savefig(buffer, format=kind, dpi=130)
+def sheet(panels: Sequence[Panel], title: str = "") -> bytes:
+    """The panels side by side in one PNG, two to a row."""
+    from matplotlib.image import imsave
+
+    tiles = [panel.pixels for panel in panels]
+    tiles += [np.full_like(tiles[0], 255)] * (len(tiles) > 1 and len(tiles) % 2)
+    rows = [np.hstack(tiles[first : first + 2]) for first in range(0, len(tiles), 2)]
+    if title:
+        heading = figure([], title, columns=min(len(tiles), 2))
+        rows.insert(0, _pixels(heading))
+    imsave(buffer := io.BytesIO(), np.vstack(rows), format="png", dpi=_DOTS_PER_INCH)
     return buffer.getvalue()
 
 
-def printable(text: str) -> str:
-    """Control characters spelt out, so that no text can move a cursor or ring a bell."""
-    return "".join(
-        sign if sign.isprintable() or sign in "\n\xa0" else ascii(sign)[1:-1] for sign in text
-    )
+def _pixels(drawn: Any) -> Array:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    drawn.set_dpi(_DOTS_PER_INCH)
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, and that is no fault of the run.
+        warnings.filterwarnings("ignore", message="Glyph|Matplotlib currently does not support")
+        (canvas := FigureCanvasAgg(drawn)).draw()
+    return np.array(canvas.buffer_rgba())

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_uav import __version__
-from pyomo_uav.report.charts import Panel, figure, image, printable
+from pyomo_uav.printable import printable
+from pyomo_uav.report.charts import Panel, sheet
 from pyomo_uav.report.words import Facts, Grid
 
 
@@ -45,7 +46,7 @@ def versions() -> Facts:
 
 
 def _picture(panel: Panel) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(image(figure([panel]), "svg")).decode()
+    return "data:image/png;base64," + base64.b64encode(sheet([panel])).decode()
 
 
 @cache

@@ -1,4 +1,4 @@
-"""What goes on the page of a cycle, a comparison, a whole flight and a sweep."""
+"""The page and the figure of a cycle, a comparison, a whole flight and a sweep, as files."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pyomo_uav.flight.case import FIELDS, UNITS, Case
 from pyomo_uav.flight.endurance import Endurance
 from pyomo_uav.flight.result import Result
 from pyomo_uav.report import cycle_panels, study_panels, words
+from pyomo_uav.report.charts import Panel, sheet
 from pyomo_uav.report.page import Section, page, versions
 from pyomo_uav.report.words import Facts, grid
 
@@ -18,13 +19,15 @@ if TYPE_CHECKING:
 
     from pyomo_uav.baselines.comparison import Comparison
 
+Files = dict[str, str | bytes]
+REPORT = "report.html"
 _MOST_ROWS = 200
 # Rows that no data sheet gives in SI.
 _AS_QUOTED = {"tsfc": ("kg/(N h)", 3600.0), "bsfc": ("g/kWh", 3.6e9)}
 
 
-def cycle_page(result: Result) -> str:
-    six = cycle_panels.six_panels(result)
+def cycle_report(result: Result) -> Files:
+    six, polar = cycle_panels.six_panels(result), cycle_panels.polar_fit(result.case)
     rate = words.rate_unit(result.level.consumption, result.case.powerplant.electric)
     schedule = grid(arc._asdict() for arc in result.arcs)
     sections = [Section("Schedule", table=schedule), *_notes(result.notes)]
@@ -41,14 +44,17 @@ def cycle_page(result: Result) -> str:
         )
     if result.period_curve is not None:
         sections.append(Section("The search", panels=[cycle_panels.period_curve(result)]))
-    sections += [_evidence(result, rate), *_inputs(result.case, result.solver)]
+    sections += [_evidence(result, rate), *_inputs(result.case, result.solver, polar)]
     highlights = [
         ("saving", words.percent(result.saving)),
         ("on average", rate(result.consumption, 4)),
         ("in level flight", rate(result.level.consumption, 4)),
         *[("of engine per cycle", words.period(result.burn_time))] * (not result.is_level),
     ]
-    return page("Best burn-and-glide cycle", words.headline(result), sections, highlights)
+    headline = words.headline(result)
+    report = page("Best burn-and-glide cycle", headline, sections, highlights)
+    files: Files = {"cycle.png": sheet(six, headline), REPORT: report}
+    return {**files, "polar.png": sheet(polar)} if polar else files
 
 
 def _evidence(result: Result, rate: words.RateUnit) -> Section:
@@ -85,7 +91,7 @@ def comparison_headline(comparison: Comparison) -> str:
     return f"{comparison.case.name}, fuel saved over level flight: {', '.join(savings)}."
 
 
-def comparison_page(comparison: Comparison, solver: str) -> str:
+def comparison_report(comparison: Comparison, solver: str) -> Files:
     text = [
         f"The smoothed thrust has s_m = {comparison.sharpness:.3g}, and flatness has "
         f"{comparison.harmonics} harmonics. "
@@ -95,32 +101,24 @@ def comparison_page(comparison: Comparison, solver: str) -> str:
         "are shares of each quantity's scale. "
         "Flatness holds its limits at 16 points per harmonic only.",
     ]
-    methods = Section(
-        "Methods",
-        text,
-        table=grid(comparison.rows),
-        panels=study_panels.overlays(comparison.tables),
-    )
-    return page(
-        "Comparison of methods",
-        comparison_headline(comparison),
-        [methods, *_inputs(comparison.case, solver)],
-    )
+    panels = study_panels.overlays(comparison.tables)
+    methods = Section("Methods", text, table=grid(comparison.rows), panels=panels)
+    sections = [methods, *_inputs(comparison.case, solver)]
+    report = page("Comparison of methods", comparison_headline(comparison), sections)
+    return {"comparison.png": sheet(panels, comparison.case.name), REPORT: report}
 
 
-def endurance_page(flight: Endurance, solver: str) -> str:
+def endurance_report(flight: Endurance, solver: str) -> Files:
     highlights = [
         ("by cycling", words.duration(flight.time)),
         ("in level flight", words.duration(flight.steady_time)),
         ("longer", words.percent(flight.gain)),
     ]
-    schedule = Section(
-        "Schedule",
-        table=grid(flight.schedule.to_dict("records")),
-        panels=study_panels.flight_panels(flight),
-    )
+    panels = study_panels.flight_panels(flight)
+    schedule = Section("Schedule", table=grid(flight.schedule.to_dict("records")), panels=panels)
     sections = [schedule, *_notes(flight.notes), *_inputs(flight.case, solver)]
-    return page("The whole flight", words.endurance_headline(flight), sections, highlights)
+    report = page("The whole flight", words.endurance_headline(flight), sections, highlights)
+    return {"endurance.png": sheet(panels, flight.case.name), REPORT: report}
 
 
 def sweep_headline(rows: pd.DataFrame) -> str:
@@ -134,10 +132,9 @@ def sweep_headline(rows: pd.DataFrame) -> str:
     )
 
 
-def sweep_page(rows: pd.DataFrame, varied: list[str], base: Case | None, solver: str) -> str:
-    sections = [Section("Results", panels=study_panels.sweep_panels(rows, varied))] * bool(
-        rows["verified"].any()
-    )
+def sweep_report(rows: pd.DataFrame, varied: list[str], base: Case | None, solver: str) -> Files:
+    panels = study_panels.sweep_panels(rows, varied)
+    sections = [Section("Results", panels=panels)] * bool(rows["verified"].any())
     for title, part in (
         ("Cases that failed", rows[~rows["verified"]][[*varied, "error"]]),
         ("Cases", rows[rows["verified"]].drop(columns=["error", "verified", "row"])),
@@ -149,14 +146,20 @@ def sweep_page(rows: pd.DataFrame, varied: list[str], base: Case | None, solver:
             sections.append(
                 Section(title, more, table=grid(part.head(_MOST_ROWS).to_dict("records")))
             )
-    return page("Design sweep", sweep_headline(rows), sections + _inputs(base, solver, skip=varied))
+    sections += _inputs(base, solver, skip=varied)
+    return {
+        "sweep.png": sheet(panels),
+        REPORT: page("Design sweep", sweep_headline(rows), sections),
+    }
 
 
 def _notes(notes: Sequence[str]) -> list[Section]:
     return [Section("Notes", notes)] if notes else []
 
 
-def _inputs(case: Case | None, solver: str, skip: Sequence[str] = ()) -> list[Section]:
+def _inputs(
+    case: Case | None, solver: str, polar: Sequence[Panel] = (), skip: Sequence[str] = ()
+) -> list[Section]:
     software = Section("Software", facts=[("Solver", solver), *versions()])
     if case is None:
         return [software]
@@ -165,7 +168,7 @@ def _inputs(case: Case | None, solver: str, skip: Sequence[str] = ()) -> list[Se
         for name in FIELDS
         if getattr(case, name) is not None and name not in skip
     ]
-    return [Section("Inputs", facts=given, panels=cycle_panels.polar_fit(case)), software]
+    return [Section("Inputs", facts=given, panels=polar or cycle_panels.polar_fit(case)), software]
 
 
 def _shown(case: Case, name: str) -> str:

@@ -16,7 +16,7 @@ from pyomo_uav.baselines.paper import (
     exact_function,
 )
 from pyomo_uav.report import cycle_panels
-from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend
+from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend, sheet
 from pyomo_uav.report.page import Section, page, versions
 from pyomo_uav.report.words import Grid
 
@@ -151,15 +151,22 @@ def paper_tables(summary: Mapping[str, Any]) -> dict[str, Grid]:
     }
 
 
-def paper_page(summary: Mapping[str, Any], meshes: Sequence[LastNodeMesh], solver: str) -> str:
+def paper_report(
+    summary: Mapping[str, Any], meshes: Sequence[LastNodeMesh], solver: str
+) -> tuple[list[bytes], str]:
+    """The figures of the test functions, of the history and of each mesh, and the page."""
+    functions, history = function_panels(), history_panels(summary)
+    sheets = [sheet(functions), sheet(history)]
     sections = [Section(title, table=table) for title, table in paper_tables(summary).items()]
     sections += [
-        Section("The refinement history", panels=history_panels(summary)),
-        Section("The test functions", panels=function_panels()),
+        Section("The refinement history", panels=history),
+        Section("The test functions", panels=functions),
     ]
     warning = ["This is the artefact of last-node closure, and no cycle that can be flown."]
-    sections += [
-        Section(f"{mesh.nodes} nodes", warning, panels=mesh_panels(mesh)) for mesh in meshes
-    ]
+    for mesh in meshes:
+        sections.append(Section(f"{mesh.nodes} nodes", warning, panels=mesh_panels(mesh)))
+        sheets.append(sheet(sections[-1].panels, f"Last-node closure on {mesh.nodes} nodes"))
     sections.append(Section("Software", facts=[("Solver", solver), *versions()]))
-    return page("Elgindy (2023), arXiv:2303.02969, recomputed", paper_headline(summary), sections)
+    return sheets, page(
+        "Elgindy (2023), arXiv:2303.02969, recomputed", paper_headline(summary), sections
+    )

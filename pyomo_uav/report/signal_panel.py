@@ -8,7 +8,8 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed import Edges
-from pyomo_uav.report.charts import BLUE, ORANGE, Panel, legend, printable
+from pyomo_uav.printable import printable
+from pyomo_uav.report.charts import BLUE, ORANGE, Panel, legend
 
 # A longer signal is drawn as its envelope, for a picture has only so many pixels.
 _MOST_SAMPLES_DRAWN = 4000
@@ -37,4 +38,4 @@ def signal_panel(times: Array, samples: Array, edges: Edges, labels: tuple[str, 
         axes.set(xlabel=printable(labels[0]), ylabel=printable(labels[1]))
         legend(axes)
 
-    return Panel("Edges", draw)
+    return Panel("Edges", draw, inches=(10, 3.6))

@@ -24,9 +24,9 @@ from pyomo_uav.files.folders import update_folder
 from pyomo_uav.flight.case import Case
 from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance
 from pyomo_uav.periodic.workspace import workspace
-from pyomo_uav.report import charts, pages, study_panels
+from pyomo_uav.report import pages
 from pyomo_uav.sweeps.executors import has_lost_its_workers, process_pool
-from pyomo_uav.sweeps.journal import FIGURE, REPORT, TABLE, Journal
+from pyomo_uav.sweeps.journal import TABLE, Journal
 from pyomo_uav.sweeps.plan import Plan
 from pyomo_uav.sweeps.worker import Answer, solve_row
 
@@ -105,19 +105,11 @@ class Sweep:
                 self._record(row, solve_row(case, *self._task))
         rows = self.journal.to_frame()
         if self._folder is not None:
-            contents: dict[str, str | bytes] = {
-                TABLE: self.journal.text(),
-                FIGURE: charts.image(
-                    charts.figure(study_panels.sweep_panels(rows, self._plan.varied))
-                ),
-                REPORT: pages.sweep_page(
-                    rows,
-                    self._plan.varied,
-                    self._plan.base,
-                    ", ".join(self.journal.solvers) or "none",
-                ),
-            }
-            update_folder(self._folder, self.journal.summary(), contents)
+            solvers = ", ".join(self.journal.solvers) or "none"
+            report = pages.sweep_report(rows, self._plan.varied, self._plan.base, solvers)
+            update_folder(
+                self._folder, self.journal.summary(), {TABLE: self.journal.text(), **report}
+            )
         return rows
 
     @property

@@ -64,7 +64,7 @@ def test_each_page_works_offline_at_desktop_and_phone_widths(
 
 def test_the_six_panels_have_units_and_do_not_overlap(cycle):
     figure = charts.figure(cycle_panels.six_panels(cycle))
-    charts.image(figure)
+    figure.draw_without_rendering()
     boxes = [axes.get_tightbbox() for axes in figure.axes]
     assert len(boxes) == 6
     assert all(
@@ -79,3 +79,14 @@ def test_a_notebook_shows_a_table_and_can_plot(cycle):
         "Predicted thrust",
         "Thrust",
     ]
+
+
+def test_saving_draws_each_panel_once(cycle, tmp_path, monkeypatch):
+    drawn, figure = [], charts.figure
+    monkeypatch.setattr(
+        charts,
+        "figure",
+        lambda panels, *more, **rest: drawn.extend(panels) or figure(panels, *more, **rest),
+    )
+    cycle.save(tmp_path / "run")
+    assert len(drawn) == len({panel.title for panel in drawn}) == 7
