@@ -49,6 +49,11 @@ class Layout:
             return name, ending.strip("-")
         return title, self.unit_row[column].strip("[]()").strip("-")
 
+    def date_column(self) -> int | None:
+        """One that holds each row's day, beside a time of day."""
+        is_a_day = [bool(re.fullmatch(r"\d{4}-\d\d-\d\d", cell)) for cell in self.rows[0].cells]
+        return is_a_day.index(True) if sum(is_a_day) == 1 else None
+
     def time_unit(self, column: int) -> str:
         title, below = self.titles[column], self.unit_row[column].strip("[]()")
         for unit in (marked_ending(title)[1], below):
@@ -155,6 +160,10 @@ def _header_rows(
         raise table.refuse(
             first.number, "there are more values than names in the header. Name every column."
         )
+    # Under the names and the units, a data logger says how each column was sampled.
+    ranks = [min(map(time_rank, line.cells)) for line in plain[-3:] if len(line.cells) >= width - 2]
+    if len(ranks) == 3 and ranks[0] < COUNTER <= ranks[2] and "" in plain[-1].cells[:2]:
+        return plain[-3], plain[-2]
     if len(headers) == 2 and _is_a_unit_row(*headers):
         return headers[0], headers[1]
     return (headers[-1] if headers else None), None
@@ -180,7 +189,9 @@ def _is_a_unit_row(first: Line, second: Line) -> bool:
     ranks = [time_rank(title) for title in first.cells]
     if min(ranks) == UNNAMED:
         short = all(len(cell) < 8 and is_unit(cell) for cell in below[:50])
-        return short and len(first.cells) >= len(below) and min(map(time_rank, below)) == UNNAMED
+        # Two channels in volts cannot both be called so.
+        names_nothing = min(map(time_rank, below)) == UNNAMED or len(set(below)) < len(below)
+        return short and len(first.cells) >= len(below) and names_nothing
     under_the_time = dict(enumerate(below)).get(ranks.index(min(ranks)), "").lower()
     return under_the_time in (*_TIME_UNITS, "sequence", "", "-") or under_the_time.startswith("hh:")
 
@@ -208,10 +219,11 @@ def column_called(table: Table, layout: Layout, wanted: str, among: list[int]) -
         if found := list(filter(matches, among)):
             break
     if len(found) != 1:
+        others = [titles[n] for n in among if time_rank(titles[n])] or titles
         count = "no column is" if not found else f"{len(found)} columns are"
         raise table.refuse(
             None,
-            f"{count} called {wanted!r}. The columns are: {listed([titles[n] for n in among])}.",
+            f"{count} called {wanted!r}. The columns are: {listed(others)}.",
         )
     return found[0]
 

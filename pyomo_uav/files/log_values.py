@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections.abc import Sequence
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Column:
         cells = [row.cell(position) for row in layout.rows]
         self._first = next((cell for cell in cells if not GAP.fullmatch(cell)), "")
         self.is_clock = bool(CLOCK.fullmatch(self._first))
+        self.is_time_of_day = bool(re.fullmatch(r"\d+:\d\d:\d\d([.,]\d*)?", self._first))
 
     def read(self, cells: Any, lines: Array) -> Array:
         """``cells`` are text, or numbers already. NaN marks a gap."""
@@ -78,7 +80,7 @@ class Column:
 
         texts = pd.Series([self._first, *cells], dtype=str).str.strip().str[:LONGEST]
         texts, self.unit = texts.str.replace(",", "."), "s"
-        if re.fullmatch(r"\d+:\d\d:\d\d(\.\d*)?", texts[0]):
+        if self.is_time_of_day:
             stamps = pd.to_timedelta(texts.where(texts.str.contains(":")), errors="coerce")
         else:
             stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
@@ -94,16 +96,22 @@ class Column:
 def read_columns(
     table: Table, layout: Layout, columns: Sequence[Column], numbers: Numbers
 ) -> tuple[Array, list[Array]]:
-    """Each row's line in the file, and each column's numbers."""
+    """Each row's line in the file, and each column's numbers. The samples' column comes first."""
     lines, values, count = [], [], 0
+    usual = min(mode(_fields(table, row) for row in layout.rows), len(layout.titles))
     for first, block in table.blocks(layout.rows[0].number):
         cells = None
         if len(table.data) > _WORTH_PANDAS:
-            cells = _by_pandas(table, layout, block, columns, numbers)
+            cells = _by_pandas(table, layout, block, columns, numbers, usual)
         if cells is None:
             rows = _whole_rows(table, layout, list(table.lines_of(block, first)))
             lines.append(np.array([row.number for row in rows], dtype=np.int32))
             cells = [[row.cell(column.position) for row in rows] for column in columns]
+            # In a row that lacks a separator, it is not known which value is missing.
+            is_short = [_fields(table, row) < usual for row in rows]
+            cells[0] = [
+                "" if short else cell for cell, short in zip(cells[0], is_short, strict=True)
+            ]
         else:
             lines.append(np.arange(first, first + len(cells[0]), dtype=np.int32))
         table.require_at_most_the_limit(count := count + len(lines[-1]))
@@ -112,6 +120,10 @@ def read_columns(
             break
     table.raise_faults()
     return np.concatenate(lines), [np.concatenate(parts) for parts in zip(*values, strict=True)]
+
+
+def _fields(table: Table, row: Line) -> int:
+    return len(row.cells) if table.separator == SPACES else row.text.count(table.separator) + 1
 
 
 def _whole_rows(table: Table, layout: Layout, lines: list[Line]) -> list[Line]:
@@ -137,7 +149,12 @@ def _whole_rows(table: Table, layout: Layout, lines: list[Line]) -> list[Line]:
 
 
 def _by_pandas(
-    table: Table, layout: Layout, block: bytes, columns: Sequence[Column], numbers: Numbers
+    table: Table,
+    layout: Layout,
+    block: bytes,
+    columns: Sequence[Column],
+    numbers: Numbers,
+    usual: int,
 ) -> list[Any] | None:
     """None unless every line is a plain row, on which pandas and our own reader agree."""
     import pandas as pd
@@ -157,7 +174,9 @@ def _by_pandas(
     counts = np.diff(np.searchsorted(np.flatnonzero(marks), ends, side="right"), prepend=0)
     # A separator may end every row, and the last columns may have no values at all.
     most = width + bool((data[ends - 1] == ord(table.separator)).all())
-    least = width if table.separator == SPACES else max(own.position for own in columns) + 1
+    least = (
+        width if table.separator == SPACES else max(usual, *[own.position + 1 for own in columns])
+    )
     is_empty = np.diff(ends, prepend=-1) <= counts
     if np.ptp(counts) or not least <= counts[0] <= most or is_empty.any():
         return None

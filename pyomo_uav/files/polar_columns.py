@@ -31,8 +31,8 @@ def _names(*ranks: str) -> tuple[frozenset[str], ...]:
 
 
 ALPHA = Quantity("α", "rad", _names("alpha aoa α angleofattack alfa"))
-LIFT = Quantity("C_L", "", _names("cl cltotal liftcoefficient", "cltot"))
-DRAG = Quantity("C_D", "", _names("cdtot", "cd cdtotal dragcoefficient"))
+LIFT = Quantity("C_L", "", _names("cl cltotal clift liftcoefficient", "cltot"))
+DRAG = Quantity("C_D", "", _names("cdtot", "cd cdtotal tcd cdrag dragcoefficient"))
 # In brackets, these make a column a part of the quantity, or something derived from it.
 _NOT_THE_WHOLE = re.compile(
     r"(?i)ind|visc|press|fric|paras|prof|wave|trim drag|wing|tail|fus|body|err|std|dev|unc|max|min"

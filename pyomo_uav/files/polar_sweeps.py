@@ -12,12 +12,15 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.headers import words_of
 from pyomo_uav.files.polar_columns import Layout, column_of
+from pyomo_uav.files.tables import Line
 
 # Straight flight with a clean wing has these at 0. The others have no value that is the right one.
 _NIL_IN_LEVEL_FLIGHT = re.compile(r"(beta|β|sideslip|flaps?|aileron|rudder|spoiler|airbrake)\b")
 _CONDITION = re.compile(r"(re|reynolds|rey|mach|ma|ncrit)\b")
 # Two stretches of rows describe other wings if they lie this far apart: in C_L, as a share of C_D.
 _OTHER_LIFT, _OTHER_DRAG = 0.04, 0.04
+# In degrees, and as a share: less than this is the same condition.
+_OTHER_ANGLE, _OTHER_CONDITION = 0.15, 0.05
 _FEWEST_IN_A_SWEEP, _MOST_COMPARED, _MOST_LISTED = 3, 8, 4
 
 
@@ -29,12 +32,17 @@ def one_sweep(layout: Layout, values: Array) -> Array:
     for position in sorted(names, key=lambda n: not _NIL_IN_LEVEL_FLIGHT.match(names[n])):
         sweeps, title = _grouped(layout, kept, position), layout.titles[position]
         is_nil = _NIL_IN_LEVEL_FLIGHT.match(names[position])
-        is_condition = is_nil or _CONDITION.match(names[position])
+        labels = [Line(0, [label]) for label in sweeps]
+        numbers = column_of(labels, 0, layout.numbers)
+        # A tunnel's Mach number and a balance's sideslip jitter in their last digit.
+        least = _OTHER_ANGLE if is_nil else _OTHER_CONDITION * np.abs(numbers).max(initial=0)
+        is_condition = (
+            (is_nil or _CONDITION.match(names[position]))
+            and sweeps
+            and not np.ptp(numbers) <= least
+        )
         if len(sweeps) < 2 or not (is_condition or _differ(values, list(sweeps.values()))):
             continue
-        numbers = column_of(
-            [layout.rows[own[0]] for own in sweeps.values()], position, layout.numbers
-        )
         if not is_nil or not (numbers == 0).any():
             described = [f"{title} = {value[:20]}" for value in sweeps]
             raise _refusal(layout, described, list(sweeps.values()))
@@ -48,9 +56,9 @@ def one_sweep(layout: Layout, values: Array) -> Array:
 
 def _grouped(layout: Layout, kept: Array, position: int) -> dict[str, Array]:
     """The rows at each value of a column, unless it changes from row to row, as a speed may."""
-    groups = defaultdict(list)
-    for row in kept.tolist():
-        groups[layout.rows[row].cell(position)].append(row)
+    groups, label = defaultdict(list), ""
+    for row in kept.tolist():  # A label may stand on its first row alone.
+        groups[label := layout.rows[row].cell(position) or label].append(row)
     sweeps = {value: np.array(rows) for value, rows in groups.items()}
     long = [rows for rows in sweeps.values() if len(rows) >= _FEWEST_IN_A_SWEEP]
     return sweeps if 2 * sum(map(len, long)) > len(kept) else {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,8 @@ from pyomo_uav.flight.wings import FEWEST_ROWS, Polar
 POLAR_LIMIT = SizeLimit(megabytes=10, rows=20_000)
 _FRICTION = ("cdv", "cdo", "cdvis", "cdvisc", "cdviscous")
 _SECTION_MARK, _INVISCID_MARK = "airfoil section", "inviscid"
-_OF_A_SECTION = (_SECTION_MARK, "calculated polar for", "numalf", "aerodyn ", "airfoilinfo")
+_OF_A_SECTION = ("calculated polar for", "numalf", "aerodyn ", "airfoilinfo", "foilname")
+_OF_AN_AIRCRAFT = r"whole|aircraft|not an? airfoil"
 # Wings lift between these per radian. The same data per degree would be 57 times off.
 _LEAST_SLOPE, _MOST_SLOPE = 0.5, 15.0
 # Slats and slotted flaps reach a C_L of about 4, and a flat plate across the flow a C_D of 2.
@@ -49,7 +51,8 @@ def read_polar(path: str | Path, judged: bool = True) -> Polar:
 
     keys = [key_of(marked_ending(title)[0]) for title in layout.titles]
     has_transition = any("xtr" in words_of(cell) for cell in layout.header.cells)
-    section = has_transition or any(m in layout.above for m in _OF_A_SECTION)
+    marked = _SECTION_MARK in layout.above and not re.search(_OF_AN_AIRCRAFT, layout.above)
+    section = has_transition or marked or any(m in layout.above for m in _OF_A_SECTION)
     frictions = [
         column_of(rows, n, layout.numbers) for n, key in enumerate(keys) if key in _FRICTION
     ]
@@ -142,6 +145,9 @@ def _values(layout: Layout) -> tuple[Array, set[str]]:
                 layout.table.fault(row.number, f"{name} {error}, or remove the row.")
         if place and fits("", column.unit):
             values[:, place] *= factor_to("", column.unit)
+        elif place and re.search(r"\d", column.unit):
+            scaled = f"{name} is scaled by {column.unit[:20]!r}. Give the plain coefficient."
+            layout.table.fault(layout.header.number, scaled)
     return values, units
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.files import log_columns
+from pyomo_uav.files.headers import marked_ending
 from pyomo_uav.files.log_columns import COUNTER, IN_THE_NAME, UNNAMED, Layout, listed, time_rank
 from pyomo_uav.files.log_values import Column, read_columns
 from pyomo_uav.files.numbers import Numbers
@@ -16,6 +17,7 @@ from pyomo_uav.files.tables import SizeLimit, Table, numeric_rows, read_table
 from pyomo_uav.files.units import factor_to, fits
 
 SIGNAL_LIMIT = SizeLimit(megabytes=100, rows=2_000_000)
+_DAY = 86_400
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,16 @@ def read_signal(path: str | Path, column: str | None = None, time: str | None = 
         )
     numbers, titles, notes = table.numbers(layout.rows), layout.titles, []
     everything = list(range(len(titles)))
+    wanted = (
+        None if column is None else log_columns.column_called(table, layout, column, everything)
+    )
     if time is None:
-        clock, rivals = _time_column(table, layout, numbers)
+        candidates = [position for position in layout.filled if position != wanted]
+        clock, rivals = _time_column(table, layout, candidates, numbers)
     else:
         clock, rivals = log_columns.column_called(table, layout, time, everything), []
-    others = [position for position in everything if position != clock]
-    if column is not None:
-        chosen = log_columns.column_called(table, layout, column, others)
+    if wanted is not None:
+        chosen = wanted
     else:
         filled = [position for position in layout.filled if position != clock]
         if not filled:
@@ -57,16 +62,29 @@ def read_signal(path: str | Path, column: str | None = None, time: str | None = 
             )
 
     columns = [Column(table, layout, n, numbers) for n in (chosen, clock) if n is not None]
+    if (
+        clock is not None
+        and columns[1].is_time_of_day
+        and (day := layout.date_column()) is not None
+    ):
+        columns.append(Column(table, layout, day, numbers))
     lines, (samples, *stamps) = read_columns(table, layout, columns, numbers)
     times, label = np.arange(len(samples), dtype=float), "sample"
     if clock is not None:
-        times, label = stamps[0], titles[clock]
+        times, label = np.sum(stamps, axis=0), titles[clock]
+        ending = marked_ending(label)[1]
+        if is_hhmmss := ending.lower().startswith("hhmmss") and not columns[1].is_clock:
+            times = times // 10_000 * 3600 + times // 100 % 100 * 60 + times % 100
+        if is_hhmmss or columns[1].is_time_of_day:  # At midnight it starts again.
+            times += _DAY * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY / 2)
         _require_increasing(table, times, lines, label)
-        unit = "s" if columns[1].is_clock else layout.time_unit(clock) or columns[1].unit
+        unit = (
+            "s" if columns[1].is_clock or is_hhmmss else layout.time_unit(clock) or columns[1].unit
+        )
         if unit and fits("s", unit):
             times, label = times * factor_to("s", unit), "time (s)"
         # With one column beside the samples there was no choice.
-        if time is None and (rivals or len(layout.filled) > 2):
+        if (ending and not unit) or (time is None and (rivals or len(layout.filled) > 2)):
             stated = f"in {unit}" if label == "time (s)" else "as it is written"
             notes.append(
                 f"The time is the column {titles[clock]}, {stated}. --time chooses another."
@@ -83,19 +101,19 @@ def _holds_a_log(table: Table) -> bool:
     return numeric_rows(table.last_lines()) > 4
 
 
-def _time_column(table: Table, layout: Layout, numbers: Numbers) -> tuple[int | None, list[int]]:
+def _time_column(
+    table: Table, layout: Layout, among: list[int], numbers: Numbers
+) -> tuple[int | None, list[int]]:
     """The best candidate by its name, among the columns that rise, and the other candidates."""
-    if len(layout.filled) < 2 and time_rank(layout.titles[layout.filled[0]]) == UNNAMED:
+    if not among or (len(layout.filled) < 2 and time_rank(layout.titles[among[0]]) == UNNAMED):
         return None, []
-    ranks = {n: time_rank(layout.titles[n]) for n in layout.filled}
+    ranks = {n: time_rank(layout.titles[n]) for n in among}
     named = sorted((n for n in ranks if ranks[n] < UNNAMED), key=ranks.__getitem__)[:20]
-    rising = [
-        n for n in dict.fromkeys([*named, layout.filled[0]]) if _rises(table, layout, n, numbers)
-    ]
+    rising = [n for n in dict.fromkeys([*named, among[0]]) if _rises(table, layout, n, numbers)]
     if not rising or ranks[rising[0]] >= COUNTER:
         # A column that is plainly the time stays so, and its fault is reported. T may be no time.
         plainly = [n for n in named if ranks[n] < IN_THE_NAME and len(layout.titles[n]) > 1]
-        first = layout.filled[0]
+        first = among[0]
         is_a_clock = log_columns.CLOCK.fullmatch(layout.rows[0].cell(first))
         unheaded = [first] if layout.header is None or is_a_clock else []
         rising = [*plainly, *rising, *unheaded] or [n for n in named if ranks[n] < IN_THE_NAME]

@@ -188,11 +188,18 @@ def read_table(
         else:
             tried = [Table(path, limit, mark, table.data, is_numeric) for mark in _SEPARATORS]
             table = max(tried, key=scored)
+            if table.separator == SPACES and _same_rows(table, tried[0]):
+                table = tried[0]  # Tabs are spaces too, and only they allow spaces in a name.
     # Each reader counts its own rows exactly. This spares it a file that is far too long.
     if table.data.count(b"\n") > (most := limit.rows + LINES_SAMPLED):
         rows = sum(1 for _ in islice(_ROW.finditer(table.data), most + 1))
         table.require_at_most_the_limit(rows - LINES_SAMPLED)
     return table
+
+
+def _same_rows(one: Table, other: Table) -> bool:
+    ones, others = ([line.cells for line in table.last_lines()[-3:]] for table in (one, other))
+    return one.is_numeric and ones == others and any(len(cells) > 1 for cells in ones)
 
 
 def _require_short_lines(table: Table) -> None:

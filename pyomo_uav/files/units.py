@@ -117,6 +117,7 @@ def is_unit(text: str, common: bool = False) -> bool:
 
 def _factors(text: str) -> list[tuple[str, int]] | None:
     """Symbols and their powers. As engineers mean it, all that follows a slash divides."""
+    text = {'"': "inch", "″": "inch", "'": "ft"}.get(text, text)
     text = text.translate(_SUPERSCRIPTS).replace("**", "^")
     for word, power in (("sq|square", 2), ("cu|cubic", 3)):
         text = re.sub(rf"\b(?:{word})[. ]+([^\W\d]+)", rf"\1^{power}", text, flags=re.IGNORECASE)

@@ -64,7 +64,8 @@ def _as_text(cell: Any) -> str:
         # A workbook's 1.234 is a number already, and its point groups no thousands.
         return text + "0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
     if isinstance(cell, datetime.timedelta):
-        return f"{cell.total_seconds():.6f} s"
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     text = " ".join(str(cell).split("\n")).replace("\r", " ")
     return '"' + text.replace('"', '""') + '"' if '"' in text or "\t" in text else text
 

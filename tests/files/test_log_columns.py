@@ -1,6 +1,7 @@
 """No column of a log is taken for another, and a long log reads as a short one does."""
 
 import random
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -90,6 +91,40 @@ def test_a_log_that_is_written_on_change(cli, log, pulses):
 def test_an_edge_in_a_gap_gets_a_note(cli, log):
     ran = cli("edges", log({"time (s)": STEP + 300 * (STEP >= 10), "throttle": PULSE}), "--json")
     assert "from 9 to 310" in ran.json["notes"][0]
+
+
+def test_a_few_wild_samples_are_not_a_level(cli, log):
+    wave = np.where(np.arange(400) % 20 < 6, 1800, 1000)
+    wave[110:112] = 65535
+    ran = cli("edges", log({"time": np.arange(400), "pulse": wave}), "--json")
+    assert (len(rises(ran)), ran.json["high"]) == (19, 1800)
+    assert "2 samples near 65535" in ran.json["notes"][0]
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_log_that_passes_midnight(cli, log, dated):
+    stamps = [f"{datetime(2026, 3, 1, 23, 59, 55) + timedelta(seconds=int(n))}" for n in STEP]
+    days, clock = zip(*map(str.split, stamps), strict=True)
+    columns = ({"Date": days} if dated else {}) | {"Time": clock, "Thr": PULSE}
+    assert rises(cli("edges", log(columns), "--column", "Thr", "--json")) == [9.5]
+
+
+def test_a_row_that_lacks_a_field_gives_no_sample(log):
+    path = log({"time": STEP, "volts": 12, "thr": PULSE, "amps": 0.9})
+    path.write_text(path.read_text().replace("\n3,12,0.0,", "\n3,0.0,"))
+    assert np.isnan(read_signal(path, "thr").samples[3])
+
+
+@pytest.mark.parametrize(
+    ("titles", "below"),
+    [
+        (["x-axis", "1", "2"], [["second", "Volt", "Volt"]]),
+        (["TIMESTAMP", "RECORD", "2"], [["TS", "RN", "V"], ["", "", "Smp"]]),
+    ],
+)
+def test_names_over_further_header_rows(log, titles, below):
+    path = log(list(zip(titles, [STEP, 0, PULSE], strict=True)), below=below)
+    assert list(read_signal(path, "2").samples) == list(PULSE)
 
 
 OTHERS = {

@@ -51,6 +51,7 @@ def assert_is_the_plain_one(polar):
         {"alpha_deg": ALPHA, "alpha_rad": np.radians(ALPHA), "CL [-]": LIFT, "CD (total)": DRAG},
         {"AoA in degrees": ALPHA, "CL (trimmed)": LIFT, "CD (counts)": 1e4 * DRAG},
         {"run": "a", "Re": np.linspace(3e5, 1e5, 8), **PLAIN},
+        {"Mach": np.tile([0.084, 0.085], 4), "beta": np.tile([0, 0, 0.1, 0.1], 2), **PLAIN},
         {"hinge": "NaN", "Point #": np.arange(8.0), **PLAIN},
     ],
     ids=",".join,
@@ -108,6 +109,14 @@ def test_a_refusal_names_the_true_fault_and_no_other(saved, tmp_path, columns, c
     with pytest.raises(InputError, match=cause) as refusal:
         read_case(case)
     assert "aspect_ratio" not in str(refusal.value)
+
+
+def test_a_title_that_only_mentions_a_section_and_a_scale_in_the_units_row(saved):
+    assert_is_the_plain_one(
+        read_polar(saved(PLAIN, above=[["# Whole aircraft; airfoil section MH32"]]))
+    )
+    with pytest.raises(InputError, match="C_D is scaled by 'x10'"):
+        read_polar(saved(PLAIN, below=[["deg", "-", "x10"]]))
 
 
 def test_of_several_sideslips_the_straight_one_is_taken(saved):
