@@ -13,7 +13,7 @@ from pyomo_uav.flight.endurance import Endurance, whole_flight
 from pyomo_uav.flight.search import search
 from pyomo_uav.periodic.fourier_stage import Refinement
 from pyomo_uav.periodic.solve import TOLERANCE
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.turns import in_turn
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def solve(
     return Cycle(
         search(
             case,
-            Settings(workspace.solver(solver), tolerance, refinement or Refinement(), progress),
+            Settings(WORKSPACE.solver(solver), tolerance, refinement or Refinement(), progress),
         )
     )
 
@@ -64,7 +64,7 @@ def compare(
     """
     from pyomo_uav.baselines.comparison import compare_methods
 
-    settings = Settings(workspace.solver(solver), progress=progress)
+    settings = Settings(WORKSPACE.solver(solver), progress=progress)
     return compare_methods(_a_case(case), sharpness, harmonics, settings).to_frame()
 
 
@@ -78,7 +78,7 @@ def endurance(
 ) -> Endurance:
     """The time aloft on ``fuel`` kg, which is part of the case's mass, or on ``energy`` Wh."""
     return whole_flight(
-        _a_case(case), fuel, energy, Settings(workspace.solver(solver), progress=progress)
+        _a_case(case), fuel, energy, Settings(WORKSPACE.solver(solver), progress=progress)
     )
 
 

@@ -20,7 +20,7 @@ from pyomo_uav.errors import SolveError
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.level import level_flight
 from pyomo_uav.flight.model import build_model
-from pyomo_uav.flight.replay import Replay
+from pyomo_uav.flight.replay import TableCheck
 from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
 from pyomo_uav.periodic.transformation import FourierCollocation
@@ -90,7 +90,7 @@ class LastNodeMesh:
         table["time_s"] = self.period * shares
         if filled:
             table["thrust_N"] = self.filled(table["time_s"])
-        flown = Replay(self.case, table).flown
+        flown = TableCheck(self.case, table).flown
         heights = flown("z") + flown("speed") ** 2 / (2 * self.case.gravity)
         return float(heights[-1] - heights[0])
 

@@ -29,7 +29,7 @@ from pyomo_uav.flight.wings import ParabolicWing
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.solve import solve_periodic
 from pyomo_uav.periodic.symbolic import stack
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 
 # s_m σ is dimensionless. These are the Aerosonde's s_m = 1e6, and its 1e5 at which shooting starts.
 _DEFAULT, _START = 12_000, 1200
@@ -132,7 +132,7 @@ class _System:
 
     def __init__(self, case: Case, cycle: Result, start: Candidate) -> None:
         plain = aircraft_model(case, cycle.level, Window(1.0, 1.0), final=True)
-        problem = workspace.problem(plain)
+        problem = WORKSPACE.problem(plain)
         equations, sizes = problem.equations, problem.reading.scales
         self._sizes = np.array([sizes[name] for name in _STATES])
         self._phugoid, self._level = cycle.level.phugoid_period, cycle.level.consumption
@@ -150,7 +150,7 @@ class _System:
             "alpha": alpha,
             "throttle": throttle,
         }
-        names = [*equations.states, *equations.structure.integrals, *equations.passive, "thrust"]
+        names = [*equations.states, *equations.template.integrals, *equations.passive, "thrust"]
         terms = casadi.substitute(
             [stack([equations.rates, equations.integrands, equations.derived["thrust"]])],
             [equations.point, equations.scalar_symbols, equations.constants],
@@ -197,7 +197,7 @@ class _System:
         assert start.costates is not None
         equations, shares = start.problem.equations, (self._breaks[:-1] + self._shift) % 1
         columns = start.columns_at(shares)
-        names = [*equations.states, *equations.structure.integrals, *equations.passive]
+        names = [*equations.states, *equations.template.integrals, *equations.passive]
         costates = start.costates(shares)[:, [names.index(name) for name in _STATES]] * start.period
         states = np.column_stack([columns[name] for name in _STATES])
         states[:, 0] += self._offset[0] - states[0, 0]

@@ -34,10 +34,10 @@ def command(
     """Compare FIPS-ED with level flight, smoothed thrust and flatness."""
     from pyomo_uav.baselines.comparison import compare_methods
     from pyomo_uav.flight.attempts import Settings
-    from pyomo_uav.periodic.workspace import workspace
+    from pyomo_uav.periodic.workspace import WORKSPACE
     from pyomo_uav.report import pages, words
 
-    case, chosen = options.read(**described), workspace.solver(solver)
+    case, chosen = options.read(**described), WORKSPACE.solver(solver)
     study = options.Study("compare", "comparison", case, out, as_json)
     with terminal.progress() as progress:
         comparison = compare_methods(

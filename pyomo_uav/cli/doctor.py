@@ -16,7 +16,7 @@ _HOW = (
 @options.as_json
 def command(as_json: bool) -> int:
     """Show which IPOPT builds are found, and whether each really solves."""
-    from pyomo_uav.periodic.workspace import workspace
+    from pyomo_uav.periodic.workspace import WORKSPACE
     from pyomo_uav.report.page import versions
     from pyomo_uav.solvers.choice import executables, idaes_folder, open_executable
     from pyomo_uav.solvers.embedded import EMBEDDED
@@ -32,7 +32,7 @@ def command(as_json: bool) -> int:
         status = "solves a test problem"
         try:
             if origin == EMBEDDED:
-                if failure := trial_failure(workspace.solver(origin)):
+                if failure := trial_failure(WORKSPACE.solver(origin)):
                     raise RuntimeError(failure)
             elif origin in programs:
                 open_executable(origin, programs[origin])
@@ -48,7 +48,7 @@ def command(as_json: bool) -> int:
                 "status": status,
             }
         )
-    default = workspace.solver().name
+    default = WORKSPACE.solver().name
     if as_json:
         terminal.say_json(
             {"builds": builds, "default": default, "advice": _HOW, "versions": dict(versions())}

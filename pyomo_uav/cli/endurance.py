@@ -26,12 +26,12 @@ def command(
     """Find the time aloft on a tank or a battery, cycling and level."""
     from pyomo_uav.api import endurance
     from pyomo_uav.files.cases import parse_quantity
-    from pyomo_uav.periodic.workspace import workspace
+    from pyomo_uav.periodic.workspace import WORKSPACE
     from pyomo_uav.report import pages, words
 
     kilograms = None if fuel is None else parse_quantity("--fuel", fuel, "kg")
     watt_hours = None if energy is None else parse_quantity("--energy", energy, "Wh")
-    case, chosen = options.read(**described), workspace.solver(solver)
+    case, chosen = options.read(**described), WORKSPACE.solver(solver)
     study = options.Study("endurance", "endurance", case, out, as_json)
     with terminal.progress() as progress:
         flight = endurance(

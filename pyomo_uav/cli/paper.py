@@ -16,11 +16,11 @@ from pyomo_uav.files.folders import require_writable, signed, write_folder
 def command(solver: str | None, out: Path | None, as_json: bool) -> None:
     """Recompute the paper's tables and figures, beside the published ones."""
     from pyomo_uav.flight.attempts import Settings
-    from pyomo_uav.periodic.workspace import workspace
+    from pyomo_uav.periodic.workspace import WORKSPACE
     from pyomo_uav.report import paper_page
     from pyomo_uav.reproduction import reproduce
 
-    chosen = workspace.solver(solver)
+    chosen = WORKSPACE.solver(solver)
     figures = [
         "test_functions.png",
         "refinement.png",

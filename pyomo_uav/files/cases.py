@@ -36,8 +36,8 @@ def read_case(path: str | Path, **overrides: Any) -> Case:
 
 
 def read_saved_case(path: Path, **overrides: Any) -> Case:
-    """A run's own polar was accepted when it was solved, and is not judged again."""
-    return _one_case(path, overrides, partial(read_polar, judged=False))
+    """A run's own polar was accepted when it was solved, and is not screened again."""
+    return _one_case(path, overrides, partial(read_polar, screened=False))
 
 
 def _one_case(path: str | Path, overrides: Mapping[str, Any], polar_reader: PolarReader) -> Case:

@@ -34,16 +34,16 @@ _BEST_GLIDE_RATIO = 72
 _SAME_LIFT, _SAME_DRAG = 0.06, 0.2
 
 
-def read_polar(path: str | Path, judged: bool = True) -> Polar:
-    """Unless it is ``judged``, no numbers are too odd for a wing."""
+def read_polar(path: str | Path, screened: bool = True) -> Polar:
+    """Unless it is ``screened``, no numbers are too odd for a wing."""
     table = read_table(path, POLAR_LIMIT, numeric_rows, lambda own: header_of(own) is not None)
     layout = layout_of(table)
     notes, columns = layout.notes, (layout.alpha, layout.lift, layout.drag)
     values, units = _values(layout)
     table.raise_faults()
-    kept = one_sweep(layout, values) if judged else np.arange(len(values))
+    kept = one_sweep(layout, values) if screened else np.arange(len(values))
     rows, values = [layout.rows[row] for row in kept], values[kept]
-    if judged:
+    if screened:
         _require_coefficients(layout, rows, values)
     to_radians = _angle_factor(table, layout.header, units | {layout.alpha.unit} - {""}, values)
     values[:, 0] *= to_radians
@@ -60,7 +60,7 @@ def read_polar(path: str | Path, judged: bool = True) -> Polar:
         _INVISCID_MARK in layout.above
         or drag.min() < _LEAST_DRAG
         or any((friction == 0).all() for friction in frictions)
-        or (judged and not section and _vanishes_at_zero_lift(lift, drag))
+        or (screened and not section and _vanishes_at_zero_lift(lift, drag))
     )
     if len(layout.titles) > len(columns) or not (units or layout.alpha.unit):
         angle, *others = (repr(column.title) for column in columns)

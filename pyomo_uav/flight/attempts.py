@@ -32,7 +32,7 @@ from pyomo_uav.periodic.solve import (
     solve_periodic,
     survey,
 )
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class Attempts:
 
     def __init__(self, case: Case, level: LevelFlight, model: Any, settings: Settings) -> None:
         self.case, self.level, self.model, self.settings = case, level, model, settings
-        self.problem = workspace.problem(model)
+        self.problem = WORKSPACE.problem(model)
         self.on_off = model.cycle_rules.on_off is not None
         self.failures: list[NotSolved] = []
         #: What a cycle has to beat. It is infinite if a model's added constraints forbid level

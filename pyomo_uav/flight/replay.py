@@ -17,9 +17,10 @@ from pyomo_uav.flight.model import aircraft_model
 from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.flight.window import Window, period_window
 from pyomo_uav.periodic import starts
-from pyomo_uav.periodic.check import Check, fly, judge
+from pyomo_uav.periodic.check import Check, check_flight
+from pyomo_uav.periodic.flight import fly
 from pyomo_uav.periodic.polynomials import Path
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.turns import in_turn
 
 #: Of the height swing, of the speed, and in radians: what a table's rows are spaced to achieve.
@@ -32,10 +33,10 @@ _BISECTIONS = 40
 @in_turn
 def check_table(case: Case, table: Mapping[str, Array], claimed: float | None = None) -> Check:
     """``claimed`` is the consumption that the table is said to have, if any is."""
-    return Replay(case, table).check(claimed)
+    return TableCheck(case, table).check(claimed)
 
 
-class Replay:
+class TableCheck:
     def __init__(self, case: Case, table: Mapping[str, Array]) -> None:
         self._case, self._level, self._times = case, level_flight(case), table["time_s"]
         self._period, engine = float(self._times[-1]), case.powerplant
@@ -48,7 +49,7 @@ class Replay:
 
         window = Window(self._period, self._period)
         model = aircraft_model(case, self._level, window, pulsed=self._stops, final=True)
-        self._problem = problem = workspace.problem(model)
+        self._problem = problem = WORKSPACE.problem(model)
         equations, guess = problem.equations, starts.from_values(problem, {})
         self._names = [*equations.columns, *equations.passive]
         values = np.column_stack([rows[name] for name in self._names])
@@ -73,7 +74,7 @@ class Replay:
 
     def check(self, claimed: float | None) -> Check:
         case, level, running = self._case, self._level, self._running
-        check = judge(self._problem, self._flown, self._scales, 0.0, TABLE_TOLERANCE)
+        check = check_flight(self._problem, self._flown, self._scales, 0.0, TABLE_TOLERANCE)
         # The model charges one start per cycle, and knows nothing of the rows or of their claims.
         restarts = np.count_nonzero(running & ~np.roll(running, 1)) - 1 if self._stops else 0
         consumption = check.objective + restarts * case.powerplant.restart_cost / self._period

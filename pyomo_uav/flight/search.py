@@ -25,7 +25,7 @@ from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.snapshot import kept_fresh
 from pyomo_uav.periodic.solution import PeriodicSolution
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.turns import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
@@ -191,7 +191,7 @@ def _as_shortest_cycle(attempts: Attempts, best: PeriodicSolution) -> PeriodicSo
 def _level_solution(attempts: Attempts, window: Window) -> PeriodicSolution:
     case, level, problem = attempts.case, attempts.level, attempts.problem
     if attempts.on_off:
-        problem = workspace.problem(aircraft_model(case, level, window, pulsed=False, final=True))
+        problem = WORKSPACE.problem(aircraft_model(case, level, window, pulsed=False, final=True))
     solution = attempts.hold_level(problem)
     if solution is None:
         raise NotSolved(

@@ -62,7 +62,7 @@ def best_valley(attempts: Attempts, window: Window, neighbour: Valleys | None) -
         if found is not None and (best is None or found.objective < best.objective):
             best = found
     if not attempts.saves(best):
-        # The last rung: the frequency test's best oscillation, and random starts.
+        # The last resort: the frequency test's best oscillation, and random starts.
         return Valleys(attempts.solve(window, None), phugoid, surveys, attempts.case, 0.0)
     lead = (
         (ranked[1].objective - ranked[0].objective) / attempts.level.consumption

@@ -223,9 +223,9 @@ def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: fl
         curve.append(found)
         rough = max(rough, _rough(attempts, found))
         stride = step
-        spent = found.period > max(full, _PAST_THE_RIPPLES * level.phugoid_period)
+        has_outgrown_the_band = found.period > max(full, _PAST_THE_RIPPLES * level.phugoid_period)
         faded = _saving(attempts, found) < _FADED * max(_saving(attempts, seed), 0)
-        if found.objective > last.objective and (spent if upward else faded):
+        if found.objective > last.objective and (has_outgrown_the_band if upward else faded):
             break
     return Walk(None, curve[1:], ())
 

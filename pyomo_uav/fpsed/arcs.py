@@ -40,8 +40,8 @@ def find_switches(heights: Array, longest_edge: int | None = 3) -> list[Switch]:
         return [Switch(0.0, FREE)] if longest_edge is not None else _one_pulse(heights)
 
     switches: list[Switch] = []
-    anchors = np.flatnonzero(settled).tolist()
-    for last, first in zip(anchors, [*anchors[1:], anchors[0] + count], strict=True):
+    fixed_breaks = np.flatnonzero(settled).tolist()
+    for last, first in zip(fixed_breaks, [*fixed_breaks[1:], fixed_breaks[0] + count], strict=True):
         between = heights.take(range(last + 1, first), mode="wrap")
         before, after = level[last], level[first % count]
         if longest_edge is not None and len(between) > longest_edge:

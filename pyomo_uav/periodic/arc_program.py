@@ -19,13 +19,13 @@ from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import BUBBLE, CUBIC, INNER, NODES, POINTS, SHORTEST_PULSE, CellPool
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.polynomials import Path, bernstein, between_grids, lagrange, lobatto
-from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign
+from pyomo_uav.periodic.program import UNBOUNDED, Layout, Nlp, Part, assign
 from pyomo_uav.periodic.scaled import OBJECTIVE_WEIGHT, cost_unit
 from pyomo_uav.periodic.structure import EQUAL, LOWER
 from pyomo_uav.solvers.options import IPOPT_TOLERANCE
 
 # The share of the period by which a switch may move in one solve. Its cells must stay sensible.
-STRIDE = 0.1
+TRUST_RADIUS = 0.1
 # From a state's five values and its bubble to a path's points.
 _TO_PATH = np.column_stack([between_grids(NODES, POINTS), BUBBLE(lobatto(POINTS).points)])
 _FROM_PATH = np.linalg.inv(_TO_PATH)
@@ -37,19 +37,19 @@ _AT_COEFFICIENTS = lagrange(NODES, np.linspace(0, 1, NODES)[1:-1])
 class ArcShape(NamedTuple):
     """Which rows a mesh needs.
 
-    ``anchors`` are inner breaks that stay where they are.
-    ``watched`` are the state bounds that come near enough to be imposed between nodes.
+    ``fixed_breaks`` are inner breaks that stay where they are.
+    ``near_bounds`` are the state bounds that come near enough to be imposed between nodes.
     ``pinned`` is a state whose first value is held, to set the clock where no switch does.
     """
 
     sequence: tuple[tuple[str, ...], ...]
     cell_counts: tuple[int, ...]
-    anchors: tuple[int, ...]
-    watched: tuple[tuple[int, str], ...]
+    fixed_breaks: tuple[int, ...]
+    near_bounds: tuple[tuple[int, str], ...]
     pinned: int | None
 
 
-class ArcProgram(Program):
+class ArcNlp(Nlp):
     stage = "switch-time optimisation"
 
     def __init__(self, layout: Layout) -> None:
@@ -62,12 +62,12 @@ class ArcProgram(Program):
         equations, pool, count = self.equations, self._pool, len(mesh.widths)
         cells = pool.first(count)
         parts = [pool.extra("ending", count)]
-        opens, anchors = set(mesh.arc_starts.tolist()), set(shape.anchors)
+        opens, fixed_breaks = set(mesh.arc_starts.tolist()), set(shape.fixed_breaks)
         for index, (cell, levels) in enumerate(zip(cells, mesh.levels.tolist(), strict=True)):
             parts.append(cell.always)
-            if index not in opens and index not in anchors:
+            if index not in opens and index not in fixed_breaks:
                 parts.append(cell.tied)
-            elif not {index, index + 1} <= anchors:
+            elif not {index, index + 1} <= fixed_breaks:
                 parts.append(cell.positive)
             if index in opens:
                 parts.append(cell.opening)
@@ -75,10 +75,10 @@ class ArcProgram(Program):
                 parts += [
                     join for join, level in zip(cell.joins, levels, strict=True) if level == FREE
                 ]
-            parts += [pool.extra("bound", index, *bound) for bound in shape.watched]
+            parts += [pool.extra("bound", index, *bound) for bound in shape.near_bounds]
         if shape.pinned is not None:
             parts.append(pool.extra("pin", shape.pinned))
-        is_on_off = [name == equations.structure.on_off for name in equations.controls]
+        is_on_off = [name == equations.template.on_off for name in equations.controls]
         if (on := (mesh.levels[:, is_on_off] == HIGH).any(axis=1)).any() and not on.all():
             parts.append(pool.extra("pulse", *np.flatnonzero(on).tolist()))
         return parts
@@ -96,10 +96,10 @@ class ArcProgram(Program):
                     row.deactivate() if is_active else row.activate()
         self._active, self._shape = wanted, shape
 
-        # Inside a cell, a watched bound is imposed by rows in its place.
+        # Inside a cell, a near_bounds bound is imposed by rows in its place.
         columns = np.repeat(np.arange(len(pool.counts))[:, None], POINTS, axis=1)
         columns[:states, NODES] = UNBOUNDED
-        columns[[column for column, _ in shape.watched], 1 : NODES - 1] = UNBOUNDED
+        columns[[column for column, _ in shape.near_bounds], 1 : NODES - 1] = UNBOUNDED
         columns = np.tile(columns, (count, 1, 1))
         columns[-1, :states, NODES - 1][~self.equations.drifts] = UNBOUNDED
         slots = np.tile(np.arange(POINTS) < np.array(pool.counts)[:, None], (count, 1, 1))
@@ -112,8 +112,8 @@ class ArcProgram(Program):
             parts, variables + times, [*columns[self._own].tolist(), *[UNBOUNDED] * len(times)]
         )
 
-    def start_from(self, guess: Candidate, mesh: Mesh, shape: ArcShape, stride: float) -> None:
-        """The guess's path must lie on the mesh. No switch moves further than ``stride``."""
+    def start_from(self, guess: Candidate, mesh: Mesh, shape: ArcShape, radius: float) -> None:
+        """The guess's path must lie on the mesh. No switch moves further than ``radius``."""
         model, problem, sizes = self.model, guess.problem, guess.scales.columns
         states, controls = len(self.equations.states), self.equations.control_slice
         if shape != self._shape:
@@ -139,8 +139,8 @@ class ArcProgram(Program):
             )
             pinned[:, controls] |= at_level
         moves = np.full(len(mesh.breaks), np.inf)
-        moves[mesh.arc_starts] = stride
-        moves[[0, *shape.anchors, -1]] = 0
+        moves[mesh.arc_starts] = radius
+        moves[[0, *shape.fixed_breaks, -1]] = 0
         reach = np.append(np.where(pinned[self._own], 0, np.inf), moves)
         self.load(guess, np.append(table[self._own], mesh.breaks), reach)
 
@@ -171,7 +171,7 @@ class ArcProgram(Program):
         if self.has_duals:
             weights = np.tile(lobatto(NODES).weights, (len(mesh.widths), 1))
             fields["costates"] = Path(mesh.breaks, self.costates(weights, scales))
-            fields["held"] = self._held(guess, at_nodes, residuals)
+            fields["slack_loss"] = self._slack_loss(guess, at_nodes, residuals)
             unit = problem.sense * cost_unit(scales)
             fields["slopes"][SHORTEST_PULSE] = float(
                 self.duals("pulse").sum() * unit / problem.length
@@ -183,7 +183,7 @@ class ArcProgram(Program):
         path = Path(mesh.breaks, np.concatenate([points, passive], axis=-1))
         return Candidate(path=path, mesh=mesh, **fields)
 
-    def _held(self, guess: Candidate, at_nodes: Array, residuals: Array) -> Array:
+    def _slack_loss(self, guess: Candidate, at_nodes: Array, residuals: Array) -> Array:
         """What each cell loses because a coefficient is at a limit while the curve is not."""
         assert self._shape is not None
         problem, scales, cells = guess.problem, guess.scales, len(at_nodes)
@@ -192,7 +192,7 @@ class ArcProgram(Program):
             for position, row in enumerate(self.equations.rows)
             if row.side != EQUAL
         }
-        for column, side in self._shape.watched:
+        for column, side in self._shape.near_bounds:
             bound = (problem.lower if side == LOWER else problem.upper)[column]
             slacks[side, column] = (at_nodes[..., column] - bound) / scales.columns[column]
         losses = np.zeros(cells)

@@ -10,15 +10,15 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import schedule
-from pyomo_uav.periodic.arc_program import STRIDE, ArcProgram, ArcShape
+from pyomo_uav.periodic.arc_program import TRUST_RADIUS, ArcNlp, ArcShape
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.cells import POINTS
+from pyomo_uav.periodic.check import Checked, check_candidate
 from pyomo_uav.periodic.decision import SPURIOUS, Progress, Round, Step, decide
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.estimates import Errors, estimate, resolving_cuts
 from pyomo_uav.periodic.mesh import Mesh
 from pyomo_uav.periodic.program import layout_of
-from pyomo_uav.periodic.proof import Proved, prove
 from pyomo_uav.periodic.structure import LOWER, UPPER
 from pyomo_uav.solvers.options import from_nearby
 from pyomo_uav.solvers.run import Solver
@@ -38,7 +38,7 @@ _PLAINLY = 2
 _SETTLING, _ROOM = 1e-3, 0.4
 # A control that changes by less than this share of its range at a switch does not jump there.
 _SMOOTH = 0.2
-_UNMENDED = "The switching function suggests another arc, but no cycle with it was found."
+_MISSING_ARC = "The switching function suggests another arc, but no cycle with it was found."
 
 
 class _Start(NamedTuple):
@@ -52,7 +52,7 @@ class _Start(NamedTuple):
 
 def solve_on_arcs(
     guess: Candidate, mesh: Mesh, switched: Array, solver: Solver, tolerance: float
-) -> Proved:
+) -> Checked:
     """Raises NotSolved if no set of arcs leads to an answer that passes its check."""
     return _Arcs(switched, solver, tolerance).solve(guess, mesh)
 
@@ -61,12 +61,12 @@ class _Arcs:
     def __init__(self, switched: Array, solver: Solver, tolerance: float) -> None:
         self._switched, self._solver, self._tolerance = switched, solver, tolerance
         self._progress = Progress(tolerance, _DEFECT_FACTOR * tolerance)
-        self._watched: set[int] = set()
+        self._near_bounds: set[int] = set()
         self._tried: set[frozenset[Any]] = set()
         self._rounds = 0
-        self._tidied = False
+        self._has_settled = False
 
-    def solve(self, guess: Candidate, mesh: Mesh) -> Proved:
+    def solve(self, guess: Candidate, mesh: Mesh) -> Checked:
         """Converge, and then try other arcs for as long as there is a reason to."""
         best, errors = self._converge(_Start(guess, mesh))
         while True:
@@ -81,7 +81,7 @@ class _Arcs:
             try:
                 other, other_errors = self._converge(_Start(found, proposal))
             except NotSolved:
-                return best._replace(notes=(*best.notes, _UNMENDED)) if adding else best
+                return best._replace(notes=(*best.notes, _MISSING_ARC)) if adding else best
             # More arcs must earn their place, and fewer need only cost nothing.
             if other.candidate.cost > found.cost + (-tolerance if adding else tolerance) / 2:
                 return best
@@ -92,34 +92,34 @@ class _Arcs:
         assert found.mesh is not None
         if self._is_new(simpler := schedule.without_brief_free_arcs(found, self._switched)):
             return simpler
-        tidy = schedule.settled(found, self._switched, pulses=False)
-        if self._tidied or _cyclic(tidy) == _cyclic(found.mesh):
+        settled = schedule.settled(found, self._switched, pulses=False)
+        if self._has_settled or _cyclic(settled) == _cyclic(found.mesh):
             return None
-        self._tidied = True
-        return tidy
+        self._has_settled = True
+        return settled
 
-    def _converge(self, start: _Start) -> tuple[Proved, Errors]:
+    def _converge(self, start: _Start) -> tuple[Checked, Errors]:
         """On these arcs, or on others that a rough solution plainly asks for."""
         self._progress = dataclasses.replace(self._progress, best=None, stalls=0)
         cause = "the mesh did not settle"
         for _ in range(_MOST_ROUNDS):
             start = _on_its_mesh(start)
             try:
-                program, found = self._solve(start)
+                nlp, found = self._solve(start)
             except NotSolved as failure:
                 return self._best_so_far(failure)
             latest = self._estimate(found, start.mesh)
             step, self._progress = decide(latest, self._progress)
             if step is Step.CHECK:
-                proved, errors = self._proved(stalled=self._progress.has_stalled)
-                if proved.check.passed:
-                    return proved, errors
-                cause = "flown again, " + "; ".join(proved.check.failures)
+                checked, errors = self._checked(stalled=self._progress.has_stalled)
+                if checked.check.passed:
+                    return checked, errors
+                cause = "flown again, " + "; ".join(checked.check.failures)
                 self._progress = self._progress.after_a_failed_check(latest.errors)
             start = self._apply(step, start, latest)
             if not self._progress.can_afford(len(start.mesh.widths)):
                 break
-        return self._best_so_far(NotSolved(cause, program.abandoned()))
+        return self._best_so_far(NotSolved(cause, nlp.abandoned()))
 
     def _estimate(self, found: Candidate, mesh: Mesh) -> Round:
         errors = estimate(found, self._switched)
@@ -143,21 +143,23 @@ class _Arcs:
         assert mesh is not None
         return _Start(found, mesh.split(self._progress.cuts(errors)), distance, keeps_its_breaks)
 
-    def _best_so_far(self, failure: NotSolved) -> tuple[Proved, Errors]:
-        if self._progress.best is not None and (best := self._proved())[0].check.passed:
+    def _best_so_far(self, failure: NotSolved) -> tuple[Checked, Errors]:
+        if self._progress.best is not None and (best := self._checked())[0].check.passed:
             return best
         raise failure
 
-    def _proved(self, stalled: bool = False) -> tuple[Proved, Errors]:
+    def _checked(self, stalled: bool = False) -> tuple[Checked, Errors]:
         """If cutting cells has stopped gaining, the estimate sees only the duals' noise."""
         assert self._progress.best is not None
         found, errors, _ = self._progress.best
         loss = float(errors.loss.sum())
-        proved = prove(found, self._tolerance, min(loss, self._tolerance) if stalled else loss)
+        checked = check_candidate(
+            found, self._tolerance, min(loss, self._tolerance) if stalled else loss
+        )
         if loss > self._tolerance and not stalled:
             note = f"The cycle flies as stated, but a better one may exist within {loss:.0e} of it."
-            proved = proved._replace(notes=(*proved.notes, note))
-        return proved, errors
+            checked = checked._replace(notes=(*checked.notes, note))
+        return checked, errors
 
     def _revised(self, found: Candidate, before: Mesh, errors: Errors) -> Mesh | None:
         """Other arcs, if the solution plainly asks for them. This is cheapest on a coarse mesh."""
@@ -165,7 +167,7 @@ class _Arcs:
         gone = schedule.vanished_cells(found.mesh, before)
         if gone.any():
             return found.mesh.without(gone)
-        if np.abs(found.mesh.breaks - before.breaks)[before.arc_starts].max() > 0.99 * STRIDE:
+        if np.abs(found.mesh.breaks - before.breaks)[before.arc_starts].max() > 0.99 * TRUST_RADIUS:
             return found.mesh  # A switch is still on its way.
         if errors.defect.max() > _ROUGH:
             return None
@@ -179,7 +181,7 @@ class _Arcs:
     def _is_new(self, mesh: Mesh) -> bool:
         return _cyclic(mesh) not in self._tried
 
-    def _solve(self, start: _Start) -> tuple[ArcProgram, Candidate]:
+    def _solve(self, start: _Start) -> tuple[ArcNlp, Candidate]:
         guess, mesh, distance, keeps_its_breaks = start
         self._tried.add(_cyclic(mesh))
         self._rounds += 1
@@ -187,10 +189,10 @@ class _Arcs:
         states = len(equations.states)
         values, sizes = guess.path.values[..., :states], guess.scales.columns[:states]
         room = np.minimum(values - problem.lower[:states], problem.upper[:states] - values)
-        self._watched.update(np.flatnonzero(room.min(axis=(0, 1)) < _NEAR * sizes).tolist())
+        self._near_bounds.update(np.flatnonzero(room.min(axis=(0, 1)) < _NEAR * sizes).tolist())
         bounds = {LOWER: problem.lower, UPPER: problem.upper}
-        watched = [
-            (s, side) for s in self._watched for side in bounds if np.isfinite(bounds[side][s])
+        near_bounds = [
+            (s, side) for s in self._near_bounds for side in bounds if np.isfinite(bounds[side][s])
         ]
         pinned = None
         if (
@@ -200,28 +202,28 @@ class _Arcs:
         ):
             rates = problem.along(guess.path.values[0, 0], np.array(0.0), guess.scalars)[0]
             pinned = int(np.argmax(np.abs(rates / sizes) * equations.can_set_the_clock))
-        anchors = mesh.far_from_switches(_ROOM) if keeps_its_breaks else ()
+        fixed_breaks = mesh.far_from_switches(_ROOM) if keeps_its_breaks else ()
         shape = ArcShape(
             mesh.sequence,
             tuple(np.diff(mesh.arc_starts).tolist()),
-            anchors,
-            tuple(sorted(watched)),
+            fixed_breaks,
+            tuple(sorted(near_bounds)),
             pinned,
         )
         conditions = problem.conditions_to_impose(keep_phase=not problem.clock_is_free)
         options = from_nearby(distance / len(mesh.widths))
 
-        def solved(stride: float) -> tuple[ArcProgram, Candidate]:
-            program = ArcProgram.reused(layout_of(problem, conditions))
-            program.start_from(guess, mesh, shape, stride)
-            values = program.solve(self._solver, options, guess.multipliers, shape)
-            return program, program.read(guess, mesh, values)
+        def solved(radius: float) -> tuple[ArcNlp, Candidate]:
+            nlp = ArcNlp.reused(layout_of(problem, conditions))
+            nlp.start_from(guess, mesh, shape, radius)
+            values = nlp.solve(self._solver, options, guess.multipliers, shape)
+            return nlp, nlp.read(guess, mesh, values)
 
         try:
-            return solved(STRIDE)
+            return solved(TRUST_RADIUS)
         except NotSolved:
             # An on-off control's first pulse is only a guess, and may be far from any that will do.
-            if equations.structure.on_off is None or self._rounds > 1:
+            if equations.template.on_off is None or self._rounds > 1:
                 raise
         return solved(1.0)
 

@@ -36,7 +36,7 @@ class Candidate:
     slopes: the objective's slope against each bound and limit.
     samples: the columns at the Fourier nodes, if it came from that stage.
     mesh: its cells and arcs, if it came from that stage.
-    held: for each cell, the limits' multipliers times the room that they were not able to use.
+    slack_loss: for each cell, the limits' multipliers times the room that they leave unused.
     """
 
     problem: Problem
@@ -48,7 +48,7 @@ class Candidate:
     slopes: dict[Row, float] = field(default_factory=dict)
     samples: Array | None = None
     mesh: Mesh | None = None
-    held: Array | None = None
+    slack_loss: Array | None = None
     multipliers: Multipliers | None = None
 
     @property
@@ -125,11 +125,11 @@ class Candidate:
         derived = equations.derived_values(*problem.arguments(points, shares, self.scalars))[0]
         names = [*equations.columns, *equations.passive, *equations.derived]
         values = np.hstack([points, derived])
-        return {name: values[:, names.index(name)] for name in equations.structure.series}
+        return {name: values[:, names.index(name)] for name in equations.template.series}
 
     def resampled(self, breaks: Array, count: int, shift: float = 0.0) -> Path:
         equations, values = self.problem.equations, self.path.values
-        drifts = [n in equations.structure.drift for n in (*equations.columns, *equations.passive)]
+        drifts = [n in equations.template.drift for n in (*equations.columns, *equations.passive)]
         return self.path.resampled(breaks, count, shift, (values[-1, -1] - values[0, 0]) * drifts)
 
     def hamiltonian(self, count: int) -> list[Array]:

@@ -17,7 +17,7 @@ from pyomo.core import Param, Var
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from pyomo_uav.periodic.polynomials import bernstein, lobatto
-from pyomo_uav.periodic.program import Part, Program
+from pyomo_uav.periodic.program import Nlp, Part
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.periodic.transformation import linear
 
@@ -52,12 +52,12 @@ class Cell:
 
 
 class CellPool:
-    """Adds cells to a program's model as meshes come to need them, and never removes one."""
+    """Adds cells to an NLP's model as meshes come to need them, and never removes one."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._model = model = program.model
-        self._equations = equations = program.equations
+    def __init__(self, nlp: Nlp) -> None:
+        self._program = nlp
+        self._model = model = nlp.model
+        self._equations = equations = nlp.equations
         model.time, model.value = Var(AnyIndex, dense=False), Var(AnyIndex, dense=False)
         model.ratio = Param(AnyIndex, mutable=True, default=1.0, within=AnyIndex)
         model.bound = Param(

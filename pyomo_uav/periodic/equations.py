@@ -1,4 +1,4 @@
-"""A model's structure in the standard form of optimal control, as CasADi expressions.
+"""A model's template in the standard form of optimal control, as CasADi expressions.
 
     point v = (states, algebraics, controls)       scalars p, constants k, time τ in [0, 1]
     states' = rates(v, p, τ)      integral = ∫ integrand(v, p, τ)      rows(v, p, τ) ⋚ 0
@@ -20,7 +20,7 @@ from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.forcing import ZERO
 from pyomo_uav.periodic.roles import assign_roles
-from pyomo_uav.periodic.structure import END, EQUAL, Row, Sheet, Structure
+from pyomo_uav.periodic.structure import END, EQUAL, Recording, Row, Template
 from pyomo_uav.periodic.symbolic import OnArrays, dependence, stack
 from pyomo_uav.periodic.ties import Tie
 from pyomo_uav.solvers.tape import replay
@@ -43,22 +43,22 @@ class Equations:
     """``functions`` and ``nlps`` keep what later steps build from these equations."""
 
     @in_turn
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+    def __init__(self, template: Template) -> None:
+        self.template = template
         self.functions, self.nlps = Recent(_FUNCTIONS_KEPT), Recent(_NLPS_KEPT)
         self.time = casadi.SX.sym("time")
         self._constants: list[Any] = []
         self.limits: list[Limit] = []
         self._symbols = {
             name: casadi.SX.sym("s")
-            for name in (*structure.series, *structure.scalars, *structure.integrals)
+            for name in (*template.series, *template.scalars, *template.integrals)
         }
-        self._sides = dict(zip(structure.series, structure.bounded_sides, strict=True))
-        self.autonomous = set(structure.along.constants) <= {None, ZERO}
-        rows, integrands = self._replay(structure.along, lambda name, _: self._symbols[name])
+        self._sides = dict(zip(template.series, template.bounded_sides, strict=True))
+        self.autonomous = set(template.along.constants) <= {None, ZERO}
+        rows, integrands = self._replay(template.along, lambda name, _: self._symbols[name])
         rates, rows, integrands = self._eliminate(rows, integrands)
         self._sort_states(rates, rows, integrands)
-        conditions, (self.objective, self.shortest_on) = self._replay(structure.once, self._at_end)
+        conditions, (self.objective, self.shortest_on) = self._replay(template.once, self._at_end)
         if casadi.depends_on(self.objective, self.point[self.control_slice, :]):
             raise InputError(
                 "The objective reads a control at one instant, where it can take any value. "
@@ -76,33 +76,35 @@ class Equations:
         self.conditions, self.condition_residuals = self._without_limits(conditions, self.scalars)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Equations, (self.structure,)
+        return Equations, (self.template,)
 
     def _constant(self) -> Any:
         self._constants.append(casadi.SX.sym("k"))
         return self._constants[-1]
 
-    def _replay(self, sheet: Sheet, leaf: Callable[[str, str], Any]) -> tuple[_Rows, list[Any]]:
+    def _replay(
+        self, recording: Recording, leaf: Callable[[str, str], Any]
+    ) -> tuple[_Rows, list[Any]]:
         constants = [
             sum((self._constant() * term for term in series.terms(self.time)), casadi.SX(0))
             if series
             else self._constant()
-            for series in sheet.constants
+            for series in recording.constants
         ]
-        steps = replay(sheet.shape, [leaf(*place) for place in sheet.leaves], constants)
-        outputs = [steps[position] for position in sheet.outputs]
-        rows = [(row, outputs[2 * n] - outputs[2 * n + 1]) for n, row in enumerate(sheet.rows)]
+        steps = replay(recording.shape, [leaf(*place) for place in recording.leaves], constants)
+        outputs = [steps[position] for position in recording.outputs]
+        rows = [(row, outputs[2 * n] - outputs[2 * n + 1]) for n, row in enumerate(recording.rows)]
         return rows, outputs[2 * len(rows) :]
 
     def _eliminate(self, rows: _Rows, integrands: list[Any]) -> tuple[dict[str, Any], _Rows, Any]:
         """Substitute every unknown that has an explicit formula."""
-        structure, symbols = self.structure, self._symbols
-        self.rate_of = rate_of = dict(structure.rate_of)
+        template, symbols = self.template, self._symbols
+        self.rate_of = rate_of = dict(template.rate_of)
         self.rate_names = set(rate_of.values()) - set(rate_of)
         equalities = [(row.name, residual) for row, residual in rows if row.side == EQUAL]
-        varying = stack([self.time, *[symbols[name] for name in structure.series]])
+        varying = stack([self.time, *[symbols[name] for name in template.series]])
         while True:
-            unknowns = [name for name in reversed(structure.series) if name not in rate_of]
+            unknowns = [name for name in reversed(template.series) if name not in rate_of]
             # Rates are there to be determined, and bounds are the mark of a control.
             unknowns.sort(key=lambda name: (name not in self.rate_names, len(self._sides[name])))
             own = {name: symbols[name] for name in unknowns}
@@ -110,18 +112,18 @@ class Equations:
             on_states = [row for row in roles.surplus if casadi.depends_on(row[1], varying)]
             if not on_states:
                 break
-            tie = Tie(*on_states[0], symbols, rate_of, structure.drift, varying)
-            if tie.name not in dict(structure.ties):
+            tie = Tie(*on_states[0], symbols, rate_of, template.drift, varying)
+            if tie.name not in dict(template.ties):
                 raise tie.with_dynamics(roles.formulas, stack(self._constants))
             del rate_of[tie.state]
-            if not dict(structure.ties)[tie.name]:
+            if not dict(template.ties)[tie.name]:
                 equalities.append((f"the rate of {tie.name}", tie.rate))
         # An equation that only repeats others must still be true of the model's numbers.
         self._repeats = [(Row(name, EQUAL), residual) for name, residual in roles.surplus]
         self.derived, self.algebraics = roles.formulas, roles.algebraics
-        self.controls = [name for name in structure.series if name in roles.controls]
-        if structure.on_off not in (None, *self.controls):
-            raise InputError(f"on_off is '{structure.on_off}', which is not a free control.")
+        self.controls = [name for name in template.series if name in roles.controls]
+        if template.on_off not in (None, *self.controls):
+            raise InputError(f"on_off is '{template.on_off}', which is not a free control.")
         old, new = stack([symbols[n] for n in self.derived]), stack(list(self.derived.values()))
         rates = {state: self.derived.get(rate, symbols[rate]) for state, rate in rate_of.items()}
         kept = [(Row(name, EQUAL), residual) for name, residual in roles.implicit]
@@ -129,7 +131,7 @@ class Equations:
         return rates, kept, casadi.substitute(stack(integrands), old, new)
 
     def _sort_states(self, rates: dict[str, Any], rows: _Rows, integrands: Any) -> None:
-        structure, symbols = self.structure, self._symbols
+        template, symbols = self.template, self._symbols
         read = stack([*rates.values(), *[r for _, r in rows], integrands, *self.derived.values()])
         self.accumulators = [name for name in rates if not casadi.depends_on(read, symbols[name])]
         self.passive = [name for name in self.accumulators if not self._sides[name]]
@@ -137,17 +139,17 @@ class Equations:
             del self.passive[0]  # The transcriptions need one state to lay out.
         self.states = [name for name in rates if name not in self.passive]
         self.columns = [*self.states, *self.algebraics, *self.controls]
-        self.integrals = [*structure.integrals, *[change_of(name) for name in self.passive]]
+        self.integrals = [*template.integrals, *[change_of(name) for name in self.passive]]
         starts = [start_of(name) for name in self.passive]
-        self.scalars = [*structure.scalars, *starts, *self.integrals]
+        self.scalars = [*template.scalars, *starts, *self.integrals]
         symbols |= {name: casadi.SX.sym("p") for name in self.scalars if name not in symbols}
         self.point = stack([symbols[name] for name in self.columns])
         self.scalar_symbols = stack([symbols[name] for name in self.scalars])
         self.final = casadi.SX.sym("final", len(self.states))
         self.rates = stack([rates[name] for name in self.states])
         self.integrands = stack([integrands, *[rates[name] for name in self.passive]])
-        self.drifts = np.array([name in structure.drift for name in self.states], dtype=bool)
-        drifting = stack([symbols[name] for name in self.states if name in structure.drift])
+        self.drifts = np.array([name in template.drift for name in self.states], dtype=bool)
+        drifting = stack([symbols[name] for name in self.states if name in template.drift])
         implicit = stack([residual for row, residual in rows if row.side == EQUAL])
         formulas = self.derived | dict.fromkeys(self.algebraics, implicit)
         self.follows_a_drift = {
@@ -156,7 +158,7 @@ class Equations:
 
     def _at_end(self, name: str, when: str) -> Any:
         """A variable at an end of the horizon. Only a drifting state differs between the two."""
-        drifted = when == END and name in self.structure.drift
+        drifted = when == END and name in self.template.drift
         if name in self.passive:
             start = self._symbols[start_of(name)]
             return start + self._symbols[change_of(name)] if drifted else start
@@ -186,7 +188,7 @@ class Equations:
         of_controls = reads[:, self.control_slice].sum(axis=1)
         is_void = (of_controls > 0) & (of_controls == reads.sum(axis=1))
         names = [row.name for (row, _), void in zip(conditions, is_void, strict=True) if void]
-        self.phase = self.structure.phase
+        self.phase = self.template.phase
         timed = reads[:, : len(self.columns) + len(self.states)].any(axis=1)
         if names and self.phase is None and self.autonomous and timed.sum() == 1:
             self.phase = names[0]
@@ -218,7 +220,7 @@ class Equations:
     @property
     def start_slice(self) -> slice:
         """Where the passive states' first values are among the scalars."""
-        return slice(len(self.structure.scalars), self.integral_slice.start)
+        return slice(len(self.template.scalars), self.integral_slice.start)
 
     @property
     def integral_slice(self) -> slice:

@@ -100,19 +100,19 @@ def estimate(candidate: Candidate, switched: Array) -> Errors:
     defect = _defect(candidate, points, np.concatenate([rates, integrands], axis=-1))
     worst = np.nan_to_num(excess.max(axis=(1, 2)), nan=1.0).clip(0)
     controls = points[..., problem.equations.control_slice]
-    if candidate.costates is None or candidate.held is None:
+    if candidate.costates is None or candidate.slack_loss is None:
         ones, never = np.ones(len(defect)), np.zeros(controls.shape, dtype=bool)
         return Errors(defect, worst, 0 * ones, ones, np.nan * ones, never, 0.0)
 
     principle = _MinimumPrinciple(candidate, excess)
     loss, corner = principle.loss_of_free_controls(controls, switched)
-    held = candidate.held > loss
+    held = candidate.slack_loss > loss
     for cell in np.flatnonzero(held):
         corner[cell] = _peak(excess[cell])
     return Errors(
         defect,
         worst,
-        loss + candidate.held,
+        loss + candidate.slack_loss,
         np.where(held, 3, 6),
         corner,
         *principle.wrong_levels(),
@@ -135,7 +135,7 @@ class _MinimumPrinciple:
 
         near = excess > -ACTIVE
         near[..., : len(equations.algebraics)] = False
-        # Where a limit reads a control, H lacks its multiplier and cannot judge that control.
+        # Where a limit reads a control, H lacks its multiplier and cannot check_flight that control.
         reads_algebraic = equations.row_reads[:, states : controls.start].any(axis=1, keepdims=True)
         moved_by = equations.row_reads[:, controls] | reads_algebraic
         self._unheld = ~(near[..., :rows].any(axis=1) @ moved_by)[:, None, :]
@@ -171,8 +171,8 @@ class _MinimumPrinciple:
         equations = self._problem.equations
         judged = (self._levels != FREE) & self._unheld & ~self._riding
         pull = np.where(self._levels == LOW, -self._slope, self._slope) * judged
-        if equations.structure.on_off is not None:
-            pull[..., equations.controls.index(equations.structure.on_off)] = 0
+        if equations.template.on_off is not None:
+            pull[..., equations.controls.index(equations.template.on_off)] = 0
         wrong = pull > _SIGN_NOISE * self._steepest
         return wrong, float((self._weights * pull * wrong * self._sizes).sum())
 
@@ -180,7 +180,7 @@ class _MinimumPrinciple:
 def _defect(candidate: Candidate, points: Array, slopes: Array) -> Array:
     problem, path, scales = candidate.problem, candidate.path, candidate.scales
     equations = problem.equations
-    states, known = len(equations.states), len(equations.structure.integrals)
+    states, known = len(equations.states), len(equations.template.integrals)
     steps = problem.length * path.widths[:, None, None]
     rises = steps * (_GRID.integral @ slopes)
     rise_of_states = np.delete(rises, slice(states, states + known), axis=-1)

@@ -15,10 +15,9 @@ import numpy as np
 from pyomo_uav.periodic import schedule
 from pyomo_uav.periodic.arc_stage import solve_on_arcs
 from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.check import ACTIVE, excesses
+from pyomo_uav.periodic.check import ACTIVE, Checked, check_candidate, excesses
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.fourier_stage import Refinement, refine, solve_on_nodes
-from pyomo_uav.periodic.proof import Proved, prove
 from pyomo_uav.solvers.run import Solver
 
 _log = logging.getLogger(__name__)
@@ -34,7 +33,7 @@ _A_JUMP = 0.01
 class Answer(NamedTuple):
     """``meshes`` are the Fourier solutions on the way to it."""
 
-    proved: Proved
+    checked: Checked
     meshes: list[Candidate]
 
 
@@ -50,7 +49,7 @@ class Method:
 
     def from_a_guess(self, guess: Candidate, surveyed: Candidate | None = None) -> Answer:
         # Relaxed, an on-off control would rather flutter at an average level than show its pulse.
-        if guess.mesh is not None or guess.problem.equations.structure.on_off is not None:
+        if guess.mesh is not None or guess.problem.equations.template.on_off is not None:
             switched = schedule.switched_controls(guess)
             mesh = schedule.first_mesh(guess, switched) if guess.mesh is None else guess.mesh
             return Answer(solve_on_arcs(guess, mesh, switched, self.solver, self.tolerance), [])
@@ -64,15 +63,15 @@ class Method:
 
     def better_than(self, rival: Answer | None, guesses: list[Candidate]) -> Answer | None:
         """The best cycle that the guesses lead to, if it beats the rival."""
-        to_beat, direct = rival and rival.proved.candidate, []
+        to_beat, direct = rival and rival.checked.candidate, []
         for guess in itertools.filterfalse(_rates_repeat, guesses):
             with self._attempt():
                 direct.append(Answer(self._on_arcs(guess), []))
         by_fourier = self._by_fourier(guesses, to_beat)
         first = [*direct, *itertools.islice(by_fourier, 1)]
-        first.sort(key=lambda answer: _signed_objective(answer.proved.candidate))
+        first.sort(key=lambda answer: _signed_objective(answer.checked.candidate))
         for answer in itertools.chain(first, by_fourier):
-            if to_beat is None or answer.proved.candidate.beats(to_beat, self.tolerance):
+            if to_beat is None or answer.checked.candidate.beats(to_beat, self.tolerance):
                 return answer
         return None
 
@@ -100,12 +99,12 @@ class Method:
         nodes = min(2 * found.nodes, max(found.nodes, _MOST_SPECTRAL_NODES))
         return solve_on_nodes(found, nodes, self.solver)
 
-    def _made_exact(self, meshes: list[Candidate]) -> Proved:
-        if proved := self._spectrally(meshes):
-            return proved
+    def _made_exact(self, meshes: list[Candidate]) -> Checked:
+        if checked := self._spectrally(meshes):
+            return checked
         return self._on_arcs(meshes[-1])
 
-    def _on_arcs(self, found: Candidate) -> Proved:
+    def _on_arcs(self, found: Candidate) -> Checked:
         switched = schedule.switched_controls(found)
         jumps, ramps = (schedule.first_mesh(found, switched, free) for free in (False, True))
         if jumps.sequence != ramps.sequence:
@@ -113,16 +112,16 @@ class Method:
                 return solve_on_arcs(found, jumps, switched, self.solver, self.tolerance)
         return solve_on_arcs(found, ramps, switched, self.solver, self.tolerance)
 
-    def _spectrally(self, meshes: list[Candidate]) -> Proved | None:
+    def _spectrally(self, meshes: list[Candidate]) -> Checked | None:
         """Double the nodes for as long as the solution is smooth and its spectrum falls fast."""
         earlier = np.inf
         while meshes[-1].is_steady or not _touches_a_limit(meshes[-1]):
             found, tail = meshes[-1], _tail(meshes[-1])
             # The objective is stationary, so its error is of the order of the path's, squared.
             if tail**2 < self.tolerance / 100:
-                proved = prove(found, self.tolerance, tail**2)
-                if proved.check.passed:
-                    return proved
+                checked = check_candidate(found, self.tolerance, tail**2)
+                if checked.check.passed:
+                    return checked
             if tail > earlier / 5 or 2 * found.nodes > _MOST_SPECTRAL_NODES:
                 break
             earlier = tail
@@ -168,6 +167,6 @@ def _tail(found: Candidate) -> float:
     """The largest amplitude in the top quarter of the spectrum, as a share of its scale."""
     assert found.samples is not None
     equations = found.problem.equations
-    closed = [name not in equations.structure.drift for name in equations.columns]
+    closed = [name not in equations.template.drift for name in equations.columns]
     spectrum = np.fft.rfft((found.samples / found.scales.columns)[:, closed], axis=0)
     return float(2 * np.abs(spectrum[-(found.nodes // 8) - 1 :]).max(initial=0) / found.nodes)

@@ -16,7 +16,7 @@ from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.polynomials import Path, lobatto
-from pyomo_uav.periodic.program import UNBOUNDED, Layout, Part, Program, assign, layout_of
+from pyomo_uav.periodic.program import UNBOUNDED, Layout, Nlp, Part, assign, layout_of
 from pyomo_uav.periodic.transformation import FourierCollocation, linear
 from pyomo_uav.solvers.options import FROM_A_GUESS, from_nearby
 from pyomo_uav.solvers.run import Solver
@@ -56,7 +56,7 @@ class Refinement:
             raise InputError(f"The mesh tolerance is {self.tolerance}. Give a positive number.")
 
 
-class FourierProgram(Program):
+class FourierNlp(Nlp):
     """A pyomo.dae model of the scaled equations, discretised by 'dae.fourier'."""
 
     stage = "Fourier collocation"
@@ -69,7 +69,7 @@ class FourierProgram(Program):
         model.t = ContinuousSet(bounds=(0, 1))
         model.state = Var(states, model.t, initialize=0.0)
         model.rate = DerivativeVar(model.state, wrt=model.t, initialize=0.0)
-        drift = [f"state[{name}]" for name in states if name in equations.structure.drift]
+        drift = [f"state[{name}]" for name in states if name in equations.template.drift]
         FourierCollocation().apply_to(model, wrt=model.t, nodes=count, drift=drift)
         times = list(model.t)
         model.other = Var(others, times[:-1], dense=True)
@@ -131,7 +131,7 @@ class FourierProgram(Program):
 
         breaks = np.linspace(0, 1, count + 1)
         times = breaks[:-1, None] + lobatto(_POINTS).points / count
-        known = len(equations.structure.integrals)
+        known = len(equations.template.integrals)
         slopes = problem.length * np.hstack([rates, integrands[:, known:]])
         starts = np.append(samples[0, :states], scalars[equations.start_slice])
         integrated = starts + fourier.integrate(slopes, times, 1.0)
@@ -165,15 +165,15 @@ def _layout(guess: Candidate, count: int) -> Layout:
 
 def solve_on_nodes(guess: Candidate, count: int, solver: Solver) -> Candidate:
     """One Fourier mesh. The scales are then taken again, from the answer."""
-    program = FourierProgram.reused(_layout(guess, count))
-    program.start_from(guess)
+    nlp = FourierNlp.reused(_layout(guess, count))
+    nlp.start_from(guess)
     options = FROM_A_GUESS if guess.samples is None else from_nearby()
     try:
-        return _rescaled(program.read(guess, program.solve(solver, options, guess.multipliers)))
+        return _rescaled(nlp.read(guess, nlp.solve(solver, options, guess.multipliers)))
     except NotSolved:
         # In scales that are wrong by orders of magnitude, rounding alone defeats the tolerance.
-        if guess.samples is None and np.abs(program.iterate).max() < _DIVERGED:
-            last = _rescaled(program.read(guess, program.iterate))
+        if guess.samples is None and np.abs(nlp.iterate).max() < _DIVERGED:
+            last = _rescaled(nlp.read(guess, nlp.iterate))
             if np.isfinite(last.path.values).all() and last.scales.differ_from(guess.scales):
                 return solve_on_nodes(last, count, solver)
         raise
@@ -199,19 +199,19 @@ def refine(guess: Candidate, refinement: Refinement, solver: Solver) -> list[Can
     count = refinement.nodes + refinement.increment
     while refinement.increment and len(meshes) < _MOST_MESHES and count <= fourier.MAX_NODES:
         meshes.append(solve_on_nodes(meshes[-1], count, solver))
-        if abs(_watched(meshes[-1]) - _watched(meshes[-2])) < refinement.tolerance:
+        if abs(_settling(meshes[-1]) - _settling(meshes[-2])) < refinement.tolerance:
             break
         count += refinement.increment
     return meshes
 
 
-def _watched(candidate: Candidate) -> float:
+def _settling(candidate: Candidate) -> float:
     return candidate.objective if candidate.time_scale is None else candidate.period
 
 
 def pyomo_model(candidate: Candidate) -> Any:
     """A Fourier NLP of the caller's own, holding the candidate's values."""
     assert candidate.samples is not None
-    program = FourierProgram(_layout(candidate, len(candidate.samples)))
-    program.start_from(candidate)
-    return program.model
+    nlp = FourierNlp(_layout(candidate, len(candidate.samples)))
+    nlp.start_from(candidate)
+    return nlp.model

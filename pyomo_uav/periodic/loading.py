@@ -48,7 +48,7 @@ def solved_copy(candidate: Candidate) -> Any:
     return model
 
 
-def confirm_against_the_model(model: Any, candidate: Candidate, tolerance: float) -> None:
+def check_against_the_model(model: Any, candidate: Candidate, tolerance: float) -> None:
     """The equations were read at sample times. This tests the real rules at the solution's own."""
     time = model.find_component(candidate.problem.reading.time_name)
     allowed, scales = _GROSS * max(tolerance, 1e-7), candidate.scales

@@ -6,9 +6,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from pyomo_uav.periodic import starts
+from pyomo_uav.periodic.check import check_candidate
 from pyomo_uav.periodic.exact import Answer, Method
 from pyomo_uav.periodic.problem import Problem
-from pyomo_uav.periodic.proof import prove
 from pyomo_uav.periodic.steady import FrequencyTest, frequency_test, solve_steady
 
 
@@ -37,23 +37,25 @@ def next_start(evidence: Evidence) -> Start | None:
 
 def without_a_guess(problem: Problem, method: Method) -> tuple[Answer, FrequencyTest | None]:
     own = starts.from_values(problem, {})
-    if problem.equations.structure.on_off is not None:
+    if problem.equations.template.on_off is not None:
         return method.from_a_guess(own), None
     steady = solve_steady(own, method.solver)
     test, rest = (
-        (frequency_test(steady), prove(steady, method.tolerance)) if steady else (None, None)
+        (frequency_test(steady), check_candidate(steady, method.tolerance))
+        if steady
+        else (None, None)
     )
     best = Answer(rest, []) if rest and rest.check.passed else None
     moves = not (own.is_steady and problem.equations.autonomous)
     evidence = Evidence(moves, test is not None and test.helps)
     while start := next_start(evidence):
-        guesses = [own] if start is Start.OWN_VALUES else list(starts.shaken(steady or own))
+        guesses = [own] if start is Start.OWN_VALUES else list(starts.perturbed(steady or own))
         if start is Start.FREQUENCY_TEST and test is not None:
             guesses = [test.start()]
         best = method.better_than(best, guesses) or best
-        has_a_cycle = best is not None and not best.proved.candidate.is_steady
+        has_a_cycle = best is not None and not best.checked.candidate.is_steady
         evidence = evidence._replace(tried=(*evidence.tried, start), has_a_cycle=has_a_cycle)
     # A steady state that the frequency test can improve is no answer while cycles keep failing.
-    if best is None or (best.proved is rest and evidence.small_swings_help and method.failures):
+    if best is None or (best.checked is rest and evidence.small_swings_help and method.failures):
         raise method.failures[0]
     return best, test

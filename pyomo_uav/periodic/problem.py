@@ -49,7 +49,7 @@ class Problem:
 
         names = [*equations.columns, *equations.scalars]
         bounds = {name: list(reading.bounds.get(name, (-np.inf, np.inf))) for name in names}
-        for name in set(equations.passive) - set(reading.structure.drift):
+        for name in set(equations.passive) - set(reading.template.drift):
             bounds[change_of(name)] = [0.0, 0.0]
         # For a bound that a constraint imposes: that constraint, and its slope in the variable.
         self.bound_origins: dict[Row, tuple[Row, float]] = {}
@@ -57,7 +57,7 @@ class Problem:
         table = np.array([bounds[name] for name in names], dtype=float)
         self.lower, self.scalar_lower = np.split(table[:, 0], [len(equations.columns)])
         self.upper, self.scalar_upper = np.split(table[:, 1], [len(equations.columns)])
-        if reading.held and not equations.controls and not reading.structure.scalars:
+        if reading.held and not equations.controls and not reading.template.scalars:
             raise InputError(
                 f"{listed(reading.held)}: fixed at every point that the time set has, which leaves "
                 "nothing to optimise. Fix a control at one end only, and make an input a Param."
@@ -137,7 +137,7 @@ class Problem:
         totals = np.cumsum(rises[:, -1], axis=0)
         scalars[equations.integral_slice] = totals[-1]
         running = ((totals - rises[:, -1])[:, None] + rises)[
-            ..., len(equations.structure.integrals) :
+            ..., len(equations.template.integrals) :
         ]
         return scalars[equations.start_slice] + running, scalars
 
@@ -164,7 +164,7 @@ class Problem:
             equations.scalars[own], given, np.abs(scalars[own]), fallback[own], _VANISHED
         )
         integrals = self._integral_sizes(path, scalars)
-        if earlier is None and not set(equations.structure.integrals) <= set(given):
+        if earlier is None and not set(equations.template.integrals) <= set(given):
             # A guess at rest says nothing of an integral, so it is also tried a little way off.
             nudged = np.clip(path.values[..., :count] + 0.3 * sizes[:count], self.lower, self.upper)
             integrals = np.fmax(integrals, self._integral_sizes(Path(path.breaks, nudged), scalars))
@@ -224,9 +224,9 @@ class Problem:
         probe = point[: len(is_rate)] * 1.07 + 0.013 * np.arange(1, len(is_rate) + 1)
         now = np.array(0.3)
         rates, integrands, rows = self.along(probe, now, scalars)
-        passive = slice(len(equations.structure.integrals), None)
+        passive = slice(len(equations.template.integrals), None)
         before = np.concatenate([rates, integrands[passive]])
-        for position in range(len(equations.structure.scalars)):
+        for position in range(len(equations.template.scalars)):
             for power in (1, -1):
                 stretched = scalars.copy()
                 stretched[position] *= 2.0**power

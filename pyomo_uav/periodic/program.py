@@ -29,7 +29,7 @@ _NO_BOUNDS = [-np.inf, np.inf]
 
 
 class Layout(NamedTuple):
-    """All that decides a program's Pyomo model. ``shape`` is the transcription's own part."""
+    """All that decides an NLP's Pyomo model. ``shape`` is the transcription's own part."""
 
     equations: Equations
     conditions: tuple[int, ...]
@@ -61,7 +61,7 @@ class Part:
         self.tags.append(tag)
 
 
-class Program:
+class Nlp:
     """A subclass lays out the nodes, and this class puts the model's equations on them."""
 
     stage = ""
@@ -177,7 +177,7 @@ class Program:
             (len(self.scalars), 1),
             constant_values=np.inf,
         )
-        self._start, self._reined = start, np.isfinite(reach)
+        self._start, self._in_trust_region = start, np.isfinite(reach)
         lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
         for variable, found, *bounds in zip(
             self._variables, start.tolist(), lower.tolist(), upper.tolist(), strict=True
@@ -191,7 +191,7 @@ class Program:
     ) -> Array:
         """The scaled values of the nodes' variables. Raises NotSolved.
 
-        ``key`` tells apart the sets of rows that one program can have in use.
+        ``key`` tells apart the sets of rows that one NLP can have in use.
         """
         model, self._key = self.model, (type(self), self.layout, key)
         solved = warm is not None and warm.key == self._key and self._converges_from(warm, solver)
@@ -205,7 +205,7 @@ class Program:
         self._duals = duals * np.sign(sign) if abs(abs(sign) - 1) < 1e-3 else None
         self._bound_duals = np.abs(_entries(model.ipopt_zL_out, self._variables))
         self._bound_duals -= np.abs(_entries(model.ipopt_zU_out, self._variables))
-        self._bound_duals[self._reined] = 0
+        self._bound_duals[self._in_trust_region] = 0
         return self.iterate
 
     @property

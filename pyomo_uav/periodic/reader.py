@@ -28,7 +28,7 @@ from pyomo_uav.periodic.members import (
 )
 from pyomo_uav.periodic.rules import rules_of
 from pyomo_uav.periodic.sampling import Sampled, sampled_at, times_at
-from pyomo_uav.periodic.structure import Reading, Sheet, Structure
+from pyomo_uav.periodic.structure import Reading, Recording, Template
 from pyomo_uav.solvers.tape import deep_recursion, record
 from pyomo_uav.solvers.translation import refuse_discrete_components
 
@@ -84,7 +84,7 @@ class _Reader:
             raise InputError(f"The model has {len(objectives)} active objectives, and needs one.")
         along = self._read_along()
         conditions = list(self._once())
-        once, constants = self._sheet(conditions, [objectives[0], rules.shortest_on], None)
+        once, constants = self._record(conditions, [objectives[0], rules.shortest_on], None)
         self._constants += constants
         if any(when == parts.END for _, when in once.leaves):
             drifting = drifting + self._open_states(conditions, objectives[0], drifting)
@@ -97,7 +97,7 @@ class _Reader:
         refuse_integers(variables.values())
         series = tuple(name for name, family in variables.items() if None not in family)
         on_off = None if rules.on_off is None else self._name(rules.on_off[self._first])
-        structure = Structure(
+        template = Template(
             series=series,
             bounded_sides=tuple(finite_sides(self._bounds[name]) for name in series),
             rate_of=tuple(pair for pair in families.rate_of.items() if pair[1] in used),
@@ -109,14 +109,14 @@ class _Reader:
             phase=None if rules.phase is None else rules.phase.name,
             on_off=on_off,
         )
-        if not structure.rate_of:
+        if not template.rate_of:
             raise InputError("No equation uses a DerivativeVar, so the model has no dynamics.")
         factors = scaling_factors(self._model)
         scales = {
             name: scale_of(factors, next(iter(variables[name].values()))) for name in variables
         }
         return Reading(
-            structure=structure,
+            template=template,
             constants=np.array(self._constants, dtype=float),
             bounds={name: self._bounds[name] for name in variables},
             initial={name: self._initial(family) for name, family in variables.items()},
@@ -145,42 +145,46 @@ class _Reader:
         self._notes += ends.notes(objective, opened)
         return list(opened)
 
-    def _read_along(self) -> Sheet:
-        """The equations at every probe must be one sheet. Constants that differ are forcing."""
-        sheets, table = map(list, zip(*map(self._sheet_at, self._probes), strict=True))
-        sheet, times = sheets[0], list(self._probes)
-        odd = [(time, other) for time, other in zip(times, sheets, strict=True) if other != sheet]
+    def _read_along(self) -> Recording:
+        """The equations at every probe must be one recording. Constants that differ are forcing."""
+        recordings, table = map(list, zip(*map(self._record_at, self._probes), strict=True))
+        recording, times = recordings[0], list(self._probes)
+        odd = [
+            (time, other)
+            for time, other in zip(times, recordings, strict=True)
+            if other != recording
+        ]
         for time in self._others:
             at_an_end = time in (self._first, self._last)
             try:
-                other, numbers = self._sheet_at(time)
+                other, numbers = self._record_at(time)
             except InputError:
                 if at_an_end:  # A condition there may read the other end.
                     continue
                 raise
             # At a round time Pyomo may simplify a factor of 1 away, and so change only the shape.
-            if other == sheet:
+            if other == recording:
                 times.append(time)
                 table.append(numbers)
             elif not at_an_end and (
-                other.rows != sheet.rows or set(other.leaves) != set(sheet.leaves)
+                other.rows != recording.rows or set(other.leaves) != set(recording.leaves)
             ):
                 odd.append((time, other))
         if odd:
-            rows = {row.name for row in set(odd[0][1].rows) ^ set(sheet.rows)}
+            rows = {row.name for row in set(odd[0][1].rows) ^ set(recording.rows)}
             raise InputError(
                 f"The model's equations{''.join(f' ({name})' for name in sorted(rows))} change "
                 f"their form near t = {odd[0][0]:.4g}. {_USE_THE_TRANSFORMATION}"
             )
         shares = self._shares(times)
-        return sheet._replace(
+        return recording._replace(
             constants=tuple(
                 self._constant(shares, samples) for samples in np.array(table, dtype=float).T
             )
         )
 
     def _constant(self, shares: Array, samples: Array) -> forcing.Series | None:
-        """Record one of the sheet's numbers, as a series if it varies with time."""
+        """Record one of the recording's numbers, as a series if it varies with time."""
         if not samples.any() and not self._rules.autonomous:
             return forcing.ZERO
         if (samples == samples[0]).all():
@@ -201,7 +205,7 @@ class _Reader:
         self._constants.extend(found[1])
         return found[0]
 
-    def _sheet_at(self, time: float) -> tuple[Sheet, list[float]]:
+    def _record_at(self, time: float) -> tuple[Recording, list[float]]:
         families = self._families
         conditions: list[Condition] = []
         for name, family in families.constraints.items():
@@ -210,7 +214,7 @@ class _Reader:
         for name in self._bounds_as_rows:
             conditions += bound_conditions(name, families.variables[name][time])
         more = [term for integral in families.integrals for _, term in integrands(integral, time)]
-        return self._sheet(conditions, more, time)
+        return self._record(conditions, more, time)
 
     def _once(self) -> Iterator[Condition]:
         """Timeless constraints, and whatever is special at the two ends of the horizon."""
@@ -235,9 +239,9 @@ class _Reader:
             for member in special:
                 yield from bound_conditions(member.name, member)
 
-    def _sheet(
+    def _record(
         self, conditions: Iterable[Condition], more: list[Any], time: float | None
-    ) -> tuple[Sheet, list[float]]:
+    ) -> tuple[Recording, list[float]]:
         conditions = list(conditions)
         expressions = [part for _, body, bound in conditions for part in (body, bound)]
         tape = record(expressions + more, [], opaque=self._integrals)
@@ -246,7 +250,9 @@ class _Reader:
             raise InputError("An equation of the model holds a number that is NaN or infinite.")
         leaves = tuple(self._leaf(variable, time) for variable in tape.variables)
         rows = tuple(row for row, _, _ in conditions)
-        return Sheet(tape.shape, leaves, (None,) * len(constants), tape.outputs, rows), constants
+        return Recording(
+            tape.shape, leaves, (None,) * len(constants), tape.outputs, rows
+        ), constants
 
     def _leaf(self, variable: Any, now: float | None) -> tuple[str, str]:
         if id(variable) in self._integrals:

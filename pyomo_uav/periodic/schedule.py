@@ -52,7 +52,7 @@ def switched_controls(candidate: Candidate) -> Array:
         jumps = (candidate.mesh.levels != FREE).any(axis=0)
     bounded = np.isfinite(lower) | np.isfinite(upper)
     on_off = np.array(
-        [name == equations.structure.on_off for name in equations.controls], dtype=bool
+        [name == equations.template.on_off for name in equations.controls], dtype=bool
     )
     return (((curvature <= 0).all(axis=0) | jumps) & bounded) | on_off
 
@@ -84,7 +84,7 @@ def first_mesh(candidate: Candidate, switched: Array, free_edges: bool = False) 
             reach = 10 * (np.ptp(values) + candidate.scales.columns[column])
             lower, upper = max(lower, values.min() - reach), min(upper, values.max() + reach)
         heights = (values - lower) / max(upper - lower, 1e-300)
-        on_off = equations.controls[control] == equations.structure.on_off
+        on_off = equations.controls[control] == equations.template.on_off
         if on_off:
             switches.append(_one_pulse(find_switches(heights, longest_edge=None)))
         else:

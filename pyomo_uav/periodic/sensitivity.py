@@ -29,7 +29,7 @@ def limit_slopes(candidate: Candidate) -> dict[Row, float]:
 
     sizes = {SHORTEST_PULSE: problem.length}
     named = zip(
-        [*equations.columns, *equations.structure.scalars],
+        [*equations.columns, *equations.template.scalars],
         np.append(scales.columns, scales.scalars),
         strict=False,
     )

@@ -1,4 +1,4 @@
-"""What solve_periodic returns: a proved cycle as frames, by variable name."""
+"""What solve_periodic returns: a checked cycle as frames, by variable name."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
 from pyomo_uav.fpsed.arcs import FREE
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.check import Checked
 from pyomo_uav.periodic.fourier_stage import pyomo_model
 from pyomo_uav.periodic.loading import solved_copy
-from pyomo_uav.periodic.proof import Proved
 from pyomo_uav.periodic.sensitivity import limit_slopes
 from pyomo_uav.periodic.steady import FrequencyTest
 from pyomo_uav.solvers.run import Solver
@@ -88,20 +88,20 @@ class PeriodicSolution:
 
     def __init__(
         self,
-        proved: Proved,
+        checked: Checked,
         meshes: list[Candidate],
         solver: Solver,
         test: FrequencyTest | None = None,
     ) -> None:
-        self.candidate, self._test = proved.candidate, test
-        self.objective = proved.candidate.objective
-        self.check, self.error_estimate = proved.check, proved.error
+        self.candidate, self._test = checked.candidate, test
+        self.objective = checked.candidate.objective
+        self.check, self.error_estimate = checked.check, checked.error
         self.stages = [FourierStage(found) for found in meshes]
         self.solver = solver.name
-        self.is_steady = proved.candidate.is_steady
+        self.is_steady = checked.candidate.is_steady
         self.steady_objective = None if test is None else test.steady.objective
-        notes = [*solver.notes, *proved.candidate.problem.notes, *proved.notes]
-        if proved.candidate.costates is None and not self.is_steady:
+        notes = [*solver.notes, *checked.candidate.problem.notes, *checked.notes]
+        if checked.candidate.costates is None and not self.is_steady:
             notes.append(
                 f"The solver '{solver.name}' gave no duals, so the cycle is feasible as flown, "
                 "but its arcs and its error estimate could not be tested for optimality."
@@ -119,11 +119,11 @@ class PeriodicSolution:
     @property
     def scalars(self) -> dict[str, float]:
         """The variables that do not vary with time, and the integrals."""
-        structure = self.candidate.problem.reading.structure
+        template = self.candidate.problem.reading.template
         values = zip(
             self.candidate.problem.equations.scalars, self.candidate.scalars.tolist(), strict=True
         )
-        return {name: v for name, v in values if name in structure.scalars + structure.integrals}
+        return {name: v for name, v in values if name in template.scalars + template.integrals}
 
     def at(self, times: ArrayLike, side: str = "right") -> pd.DataFrame:
         """Every variable at times within the period. At a jump, from the "left" or the "right"."""
@@ -171,7 +171,7 @@ class PeriodicSolution:
     def costates(self) -> pd.DataFrame:
         """The slope of the objective against each state, for the objective as a minimum."""
         equations, values = self.candidate.problem.equations, self._costates
-        names = [*equations.states, *equations.structure.integrals, *equations.passive]
+        names = [*equations.states, *equations.template.integrals, *equations.passive]
         columns = {name: values[:, names.index(name)] for name in equations.rate_of}
         return frame(columns, self.candidate.clock(self._grid[1]))
 

@@ -9,19 +9,19 @@ from typing import Any
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.candidate import Candidate
+from pyomo_uav.periodic.check import check_candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.exact import Method
 from pyomo_uav.periodic.fourier_stage import Refinement, solve_on_nodes
 from pyomo_uav.periodic.free_period import solve_with_a_real_period
-from pyomo_uav.periodic.loading import confirm_against_the_model
+from pyomo_uav.periodic.loading import check_against_the_model
 from pyomo_uav.periodic.multistart import without_a_guess
 from pyomo_uav.periodic.problem import Problem
-from pyomo_uav.periodic.proof import prove
 from pyomo_uav.periodic.sampling import listed
 from pyomo_uav.periodic.snapshot import kept_fresh
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.steady import solve_steady
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.solvers.run import Solver
 from pyomo_uav.turns import in_turn
 
@@ -56,10 +56,10 @@ def solve_periodic(
     tolerance: on the objective, relative to its scale. Closure and limits get ten times this.
     refinement: the Fourier meshes.
 
-    Raises InputError for a model that cannot be handled, and SolveError if no cycle is proved.
+    Raises InputError for a model that cannot be handled, and SolveError if no cycle is checked.
     """
     require_tolerance(tolerance)
-    chosen, meshes = workspace.solver(solver), refinement or Refinement()
+    chosen, meshes = WORKSPACE.solver(solver), refinement or Refinement()
 
     def request(problem: Problem, guess: Any = guess) -> PeriodicSolution:
         return _solved(problem, guess, Method(chosen, tolerance, meshes))
@@ -67,7 +67,7 @@ def solve_periodic(
     if isinstance(model, Problem):  # A search has read its model, and has more attempts to make.
         return request(model)
     with kept_fresh(model):
-        problem = workspace.problem(model, drift)
+        problem = WORKSPACE.problem(model, drift)
         return chosen.answer(lambda: solve_with_a_real_period(problem, request, tolerance))
 
 
@@ -89,14 +89,14 @@ def _solved(problem: Problem, guess: Any, method: Method) -> PeriodicSolution:
     solution = PeriodicSolution(*answer, method.solver, test)
     _require_a_meaningful_objective(solution)
     if not problem.reading.is_promised_autonomous:
-        confirm_against_the_model(solution.model, solution.candidate, method.tolerance)
+        check_against_the_model(solution.model, solution.candidate, method.tolerance)
     return solution
 
 
 def _advice(problem: Problem) -> str:
     """A state that only accumulates, such as a cost, can seldom return to its start."""
     equations = problem.equations
-    if closed := [name for name in equations.accumulators if name not in equations.structure.drift]:
+    if closed := [name for name in equations.accumulators if name not in equations.template.drift]:
         return (
             f"Every state must return to its start, and no equation holds back {listed(closed)}. "
             f"List a state that only accumulates in drift=. If that is not the cause: {_ADVICE}"
@@ -117,7 +117,7 @@ def _require_a_meaningful_objective(solution: PeriodicSolution) -> None:
 def survey(
     problem: Problem, guess: Mapping[str, Any] | Candidate, solver: Solver, nodes: int
 ) -> Candidate:
-    """One Fourier mesh and no proof: enough to rank starts, and then a guess for this problem."""
+    """One Fourier mesh and no check: enough to rank starts, and then a guess for this problem."""
     if isinstance(guess, Candidate):
         return solve_on_nodes(starts.from_candidate(problem, guess), nodes, solver)
     return solve_on_nodes(starts.from_values(problem, guess), nodes, solver)
@@ -129,10 +129,10 @@ def hold_steady(
     """These constant values if they pass the check, or else the best steady state near them."""
     guess = starts.from_values(problem, values)
     path, scalars = starts.steady_path(guess.problem, guess.path.values[0, 0], guess.scalars)
-    proved = prove(dataclasses.replace(guess, path=path, scalars=scalars), tolerance)
-    if not proved.check.passed and (steady := solve_steady(guess, solver, pinned=True)):
-        proved = prove(steady, tolerance)
-    return PeriodicSolution(proved, [], solver) if proved.check.passed else None
+    checked = check_candidate(dataclasses.replace(guess, path=path, scalars=scalars), tolerance)
+    if not checked.check.passed and (steady := solve_steady(guess, solver, pinned=True)):
+        checked = check_candidate(steady, tolerance)
+    return PeriodicSolution(checked, [], solver) if checked.check.passed else None
 
 
 def best_steady(problem: Problem, values: Mapping[str, float], solver: Solver) -> Candidate | None:

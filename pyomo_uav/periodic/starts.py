@@ -20,8 +20,8 @@ from pyomo_uav.periodic.problem import Problem
 
 _SAMPLES = 128
 _NEAR = 0.05
-# Each try shakes every variable by this share of its scale.
-_SHAKES = (0.5, 0.5, 0.5, 0.1, 1.0, 1.0)
+# Each try perturbs every variable by this share of its scale.
+_PERTURBATIONS = (0.5, 0.5, 0.5, 0.1, 1.0, 1.0)
 
 
 def from_values(problem: Problem, given: Mapping[str, Any]) -> Candidate:
@@ -38,7 +38,7 @@ def from_values(problem: Problem, given: Mapping[str, Any]) -> Candidate:
             values = np.atleast_1d(np.asarray(given[name], dtype=float))
             if values.ndim != 1 or not values.size or not np.isfinite(values).all():
                 raise InputError(f"The guess for '{name}' must be a number or a list of numbers.")
-            lap = None if name in equations.structure.drift else 1.0
+            lap = None if name in equations.template.drift else 1.0
             return np.interp(times, np.arange(len(values)) / len(values), values, period=lap)
         shares, values = problem.reading.initial.get(name, (times[:0], times[:0]))
         if len(values):
@@ -118,7 +118,7 @@ def from_candidate(problem: Problem, other: Candidate) -> Candidate:
         return guess
     same = theirs is equations
     # Multipliers help only next to where they were found, and a new bound may have moved the guess.
-    declared = slice(len(equations.structure.scalars))
+    declared = slice(len(equations.template.scalars))
     near = same and np.allclose(guess.scalars[declared], other.scalars[declared], rtol=_NEAR)
     return dataclasses.replace(
         guess,
@@ -129,12 +129,12 @@ def from_candidate(problem: Problem, other: Candidate) -> Candidate:
     )
 
 
-def shaken(guess: Candidate) -> Iterator[Candidate]:
+def perturbed(guess: Candidate) -> Iterator[Candidate]:
     """The guess with a first harmonic added to every variable, in seeded random phases."""
     problem, random = guess.problem, np.random.default_rng(0)
     times = np.arange(_SAMPLES) / _SAMPLES
     samples = guess.path(times)[:, : len(problem.lower)]
-    for size in _SHAKES:
+    for size in _PERTURBATIONS:
         phases = times[:, None] + random.uniform(size=samples.shape[1])
         yield from_samples(
             problem,

@@ -18,7 +18,7 @@ from pyomo_uav.periodic.candidate import Candidate
 from pyomo_uav.periodic.diagnosis import NotSolved
 from pyomo_uav.periodic.equations import Equations
 from pyomo_uav.periodic.polynomials import Path
-from pyomo_uav.periodic.program import Layout, Part, Program, layout_of
+from pyomo_uav.periodic.program import Layout, Nlp, Part, layout_of
 from pyomo_uav.periodic.starts import from_samples, steady_path
 from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.periodic.symbolic import OnArrays, stack
@@ -32,7 +32,7 @@ _REACH = 30
 _NOTICEABLE = 1e-6
 
 
-class SteadyProgram(Program):
+class SteadyNlp(Nlp):
     stage = "the steady problem"
 
     def __init__(self, layout: Layout) -> None:
@@ -63,21 +63,21 @@ def solve_steady(guess: Candidate, solver: Solver, pinned: bool = False) -> Cand
         for n in problem.conditions_to_impose(False)
         if pinned or not equations.reads_the_clock[n + 1]
     ]
-    program = SteadyProgram.reused(layout_of(problem, tuple(timeless)))
+    nlp = SteadyNlp.reused(layout_of(problem, tuple(timeless)))
     mean = guess.path.values[..., : len(problem.lower)].mean(axis=(0, 1))
     # At a period of zero, everything would be steady, so the period stays as it is.
     stretch = problem.time_scale(mean, guess.scalars)
     held = problem
     if stretch is not None:
         held = problem.with_bounds(equations.scalars[stretch[0]], *[guess.scalars[stretch[0]]] * 2)
-    program.load(dataclasses.replace(guess, problem=held), mean / guess.scales.columns)
+    nlp.load(dataclasses.replace(guess, problem=held), mean / guess.scales.columns)
     try:
-        point = program.solve(solver, FROM_A_GUESS, None) * guess.scales.columns
+        point = nlp.solve(solver, FROM_A_GUESS, None) * guess.scales.columns
     except NotSolved:
         return None
-    fields = program.results(guess)
-    if program.has_duals:
-        costates = program.costates(np.ones(1), guess.scales)
+    fields = nlp.results(guess)
+    if nlp.has_duals:
+        costates = nlp.costates(np.ones(1), guess.scales)
         fields["costates"] = Path(np.array([0.0, 1.0]), np.tile(costates, (1, 2, 1)))
     path, fields["scalars"] = steady_path(problem, point, fields["scalars"])
     return Candidate(path=path, **fields)

@@ -1,4 +1,4 @@
-"""A periodic model with the Pyomo taken out: its structure, and the numbers that fill it."""
+"""A periodic model with the Pyomo taken out: its template, and the numbers that fill it."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Row(NamedTuple):
     side: str
 
 
-class Sheet(NamedTuple):
+class Recording(NamedTuple):
     """A tape whose outputs are a body and a bound for each row, and then some more values."""
 
     shape: Shape
@@ -31,7 +31,7 @@ class Sheet(NamedTuple):
     rows: tuple[Row, ...]
 
 
-class Structure(NamedTuple):
+class Template(NamedTuple):
     """Everything but the numbers. Models with equal structures share all symbolic work.
 
     ``along`` holds at every time, and its further outputs are the integrands.
@@ -45,8 +45,8 @@ class Structure(NamedTuple):
     drift: tuple[str, ...]
     scalars: tuple[str, ...]
     integrals: tuple[str, ...]
-    along: Sheet
-    once: Sheet
+    along: Recording
+    once: Recording
     phase: str | None
     on_off: str | None
     ties: tuple[tuple[str, bool], ...] = ()
@@ -56,7 +56,7 @@ class Structure(NamedTuple):
 class Reading:
     """One model as it stands. Initial values are pairs of times in [0, 1] and values."""
 
-    structure: Structure
+    template: Template
     constants: Array
     bounds: dict[str, tuple[float, float]]
     initial: dict[str, tuple[Array, Array]]

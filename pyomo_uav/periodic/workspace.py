@@ -28,15 +28,15 @@ class Workspace:
 
     def problem(self, model: Any, drift: Any = None) -> Problem:
         reading = read_model(model, drift)
-        structure = reading.structure
+        template = reading.template
         while True:
             try:
-                equations = self._equations.built(structure, partial(Equations, structure))
+                equations = self._equations.built(template, partial(Equations, template))
             except Tie as tie:  # Only the numbers can tell whether it says anything new.
                 decided = tie.name, tie.is_conserved(reading.constants)
-                structure = structure._replace(ties=(*structure.ties, decided))
+                template = template._replace(ties=(*template.ties, decided))
             else:
                 return Problem(model, reading, equations)
 
 
-workspace = Workspace()
+WORKSPACE = Workspace()

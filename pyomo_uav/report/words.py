@@ -170,9 +170,9 @@ def facts(result: Result) -> Facts:
         return rate(consumption) + f" ({consumption:.7g} kg/s)" * is_legible_in_si
 
     steady = f"{shown(level.consumption)} at {level.speed:.2f} m/s and {plain(level.thrust, 4)} N"
-    proof = f"flown again, it closes to {result.check.closure_error:.0e}; a local optimum"
+    checked = f"flown again, it closes to {result.check.closure_error:.0e}; a local optimum"
     if result.is_level:
-        return [(label, steady), ("Saving", "none"), ("Verified", proof)]
+        return [(label, steady), ("Saving", "none"), ("Verified", checked)]
     heights, speeds = result.columns["z_m"], result.columns["speed_m_s"]
     return [
         (label, shown(result.consumption)),
@@ -190,7 +190,7 @@ def facts(result: Result) -> Facts:
             ("" if n else "At its limit", f"{limit.limit}: {relaxation(limit)}")
             for n, limit in enumerate(result.binding)
         ],
-        ("Verified", proof),
+        ("Verified", checked),
     ]
 
 

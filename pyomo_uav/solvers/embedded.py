@@ -17,7 +17,7 @@ from pyomo_uav.errors import InputError
 from pyomo_uav.solvers.derivatives import nlp_functions
 from pyomo_uav.solvers.options import as_the_executable_reads
 from pyomo_uav.solvers.outcome import ROW_TOLERANCE, Outcome
-from pyomo_uav.solvers.translation import Ledger, Translation
+from pyomo_uav.solvers.translation import Translation, Translator
 from pyomo_uav.turns import in_turn
 
 EMBEDDED = "ipopt_embedded"
@@ -41,7 +41,7 @@ class EmbeddedIpopt(OptSolver):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"type": EMBEDDED, **keywords})
-        self._models: WeakKeyDictionary[Any, tuple[Ledger, Recent]] = WeakKeyDictionary()
+        self._models: WeakKeyDictionary[Any, tuple[Translator, Recent]] = WeakKeyDictionary()
         self._kernels = Recent(_KERNELS_KEPT)
 
     def available(self, exception_flag: bool = True) -> bool:
@@ -62,10 +62,10 @@ class EmbeddedIpopt(OptSolver):
         options_string: str = "",
         timelimit: float | None = None,
         logfile: str | None = None,
-        audit: bool = True,
+        check: bool = True,
         **keywords: Any,
     ) -> Any:
-        """``audit`` is left out only where the answer gets a stronger check of its own."""
+        """``check`` is left out only where the answer gets a stronger check of its own."""
         if unknown := sorted(set(keywords) - _FILE_KEYWORDS):
             raise InputError(
                 f"'{EMBEDDED}' does not take {unknown}. IPOPT's own go in options={{…}}."
@@ -85,8 +85,8 @@ class EmbeddedIpopt(OptSolver):
 
         prepared = self._prepare(model)
         outcome = prepared.solve(model, settings)
-        if audit and outcome.is_optimal:
-            outcome.audit(model)
+        if check and outcome.is_optimal:
+            outcome.check(model)
         results = outcome.results(EMBEDDED, time.perf_counter() - started)
         if load_solutions:
             outcome.load_into(model)
@@ -95,13 +95,13 @@ class EmbeddedIpopt(OptSolver):
         return results
 
     def _prepare(self, model: Any) -> _Prepared:
-        # Taken out first, so that a ledger that an error leaves half written is not kept.
-        ledger, prepared = self._models.pop(model, (None, Recent(_KEPT)))
-        if ledger is None or not ledger.still_holds():
-            ledger, prepared = Ledger(), Recent(_KEPT)
-        rows = ledger.rows_of(model)
-        found = prepared.built(rows, lambda: _Prepared(ledger.translation(rows), self._kernels))
-        self._models[model] = ledger, prepared
+        # Taken out first, so that a translator that an error leaves half written is not kept.
+        translator, prepared = self._models.pop(model, (None, Recent(_KEPT)))
+        if translator is None or not translator.still_holds():
+            translator, prepared = Translator(), Recent(_KEPT)
+        rows = translator.rows_of(model)
+        found = prepared.built(rows, lambda: _Prepared(translator.translation(rows), self._kernels))
+        self._models[model] = translator, prepared
         if len(self._models) > _KEPT:
             del self._models[next(iter(self._models))]
         return found

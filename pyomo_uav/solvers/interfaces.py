@@ -34,7 +34,7 @@ def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any
     # What the user set on their own solver object stands.
     options = {name: setting for name, setting in offered.items() if name not in own}
     if embedded:
-        return _verdict(engine.solve(model, options=options, audit=False, **keywords))
+        return _verdict(engine.solve(model, options=options, check=False, **keywords))
     # After a crash Pyomo leaves its files behind, and this context removes them.
     with LoggingIntercept(module="pyomo"), TempfileManager:
         try:

@@ -52,7 +52,7 @@ class Outcome:
     def is_optimal(self) -> bool:
         return _ENDINGS.get(self.status, _FAILURE)[1] == Ending.optimal
 
-    def audit(self, model: Any) -> None:
+    def check(self, model: Any) -> None:
         """Withdraw "optimal" unless Pyomo's own evaluation of the model agrees with ours."""
         variables = self.translation.variables
         before = [(variable.value, variable.stale) for variable in variables]

@@ -99,7 +99,7 @@ class _Group:
         self.leaves, self.uses, self.inputs = Sparse.growing(), Sparse.growing(), array("q")
 
 
-class Ledger:
+class Translator:
     """Every row of one model that has been translated so far.
 
     Pyomo's expressions are immutable except through named ones, so an expression that is the

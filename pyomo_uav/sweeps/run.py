@@ -23,7 +23,7 @@ from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.files.folders import update_folder
 from pyomo_uav.flight.case import Case
 from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.report import pages
 from pyomo_uav.sweeps.executors import has_lost_its_workers, process_pool
 from pyomo_uav.sweeps.journal import TABLE, Journal
@@ -79,7 +79,7 @@ class Sweep:
         progress: Callable[[str, float], None] | None,
     ) -> None:
         require_tolerance(tolerance)
-        workspace.solver(solver)  # One that is not there is refused before any row is written.
+        WORKSPACE.solver(solver)  # One that is not there is refused before any row is written.
         self._noted: set[str] = set()
         self._plan, self._task, self._progress = plan, (solver, tolerance), progress
         self._folder = None if out is None else Path(out)

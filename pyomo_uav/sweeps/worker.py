@@ -10,7 +10,7 @@ from pyomo_uav.flight.attempts import Settings
 from pyomo_uav.flight.case import Case
 from pyomo_uav.flight.result import Result
 from pyomo_uav.flight.search import search
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.turns import in_turn
 
 
@@ -27,11 +27,11 @@ class Answer(NamedTuple):
 @in_turn
 def solve_row(case: Case, solver: Any, tolerance: float) -> Answer:
     try:
-        settings = Settings(workspace.solver(solver), tolerance)
-        found = search(case, settings, workspace.neighbour, look_further=False)
+        settings = Settings(WORKSPACE.solver(solver), tolerance)
+        found = search(case, settings, WORKSPACE.neighbour, look_further=False)
     except (InputError, SolveError, ArithmeticError) as error:
         return Answer(error=str(error))
-    workspace.neighbour = found
+    WORKSPACE.neighbour = found
     result = Result(found)
     figures = case.powerplant.electric, result.consumption, result.period, result.saving
     return Answer(*figures, solver=result.solver, solver_notes=settings.solver.notes)

@@ -6,12 +6,12 @@ from pyomo_uav.baselines.flatness import flatness
 from pyomo_uav.baselines.smoothed import smoothed_thrust
 from pyomo_uav.files.examples import published
 from pyomo_uav.flight.attempts import Settings
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 
 
 @pytest.fixture
 def settings():
-    return Settings(workspace.solver())
+    return Settings(WORKSPACE.solver())
 
 
 def test_smoothed_thrust_falls_toward_the_exact_optimum(cycle, settings):

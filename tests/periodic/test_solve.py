@@ -17,7 +17,7 @@ from pyomo_uav.fpsed.arcs import HIGH, LOW, Switch
 from pyomo_uav.periodic import forcing
 from pyomo_uav.periodic.arc_stage import solve_on_arcs
 from pyomo_uav.periodic.mesh import Mesh
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.workspace import WORKSPACE
 
 TWO_PI = 2 * math.pi
 
@@ -127,11 +127,11 @@ def test_missing_arcs_are_added_and_spare_ones_dropped(times):
     )
     start = solve_periodic(m).stages[0]._found
     switches = [Switch(time / TWO_PI, (HIGH, LOW)[n % 2]) for n, time in enumerate(times)]
-    proved = solve_on_arcs(
-        start, Mesh.from_switches([switches], 0.1), np.array([True]), workspace.solver(), 1e-7
+    checked = solve_on_arcs(
+        start, Mesh.from_switches([switches], 0.1), np.array([True]), WORKSPACE.solver(), 1e-7
     )
-    assert proved.candidate.objective == pytest.approx(-4 / math.sqrt(5), rel=1e-6)
-    assert [level for (level,) in proved.candidate.mesh.sequence] == [HIGH, LOW, HIGH, LOW, HIGH]
+    assert checked.candidate.objective == pytest.approx(-4 / math.sqrt(5), rel=1e-6)
+    assert [level for (level,) in checked.candidate.mesh.sequence] == [HIGH, LOW, HIGH, LOW, HIGH]
 
 
 def test_a_singular_arc_stays_free():

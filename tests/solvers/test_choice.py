@@ -11,8 +11,8 @@ from pyomo.contrib.solver.solvers import ipopt as newer
 
 import pyomo_uav
 from pyomo_uav.periodic import starts
-from pyomo_uav.periodic.fourier_stage import FourierProgram, _layout
-from pyomo_uav.periodic.workspace import workspace
+from pyomo_uav.periodic.fourier_stage import FourierNlp, _layout
+from pyomo_uav.periodic.workspace import WORKSPACE
 
 
 def test_idaes_comes_first_then_path_then_the_embedded_one(
@@ -21,11 +21,11 @@ def test_idaes_comes_first_then_path_then_the_embedded_one(
     (tmp_path / "ipopt").symlink_to(pounce)
     before = os.environ["PATH"]
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{before}")
-    assert workspace.solver().name == "ipopt (IDAES)"
+    assert WORKSPACE.solver().name == "ipopt (IDAES)"
     idaes_ipopt.unlink()
-    assert workspace.solver().name == "ipopt (PATH)"
+    assert WORKSPACE.solver().name == "ipopt (PATH)"
     monkeypatch.setenv("PATH", before)
-    assert workspace.solver().name == "ipopt_embedded"
+    assert WORKSPACE.solver().name == "ipopt_embedded"
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_an_executable_that_cannot_run_is_skipped_with_a_note(
 )
 def test_a_solver_that_is_not_there_is_refused(name, cause):
     with pytest.raises(pyomo_uav.InputError, match=cause):
-        workspace.solver(name)
+        WORKSPACE.solver(name)
 
 
 def test_doctor_tries_each_build(cli, idaes_ipopt):
@@ -155,8 +155,8 @@ def test_an_object_of_any_of_pyomos_interfaces(idaes_ipopt, cycle, make):
 
 def test_an_nl_file_holds_each_shared_expression_once(tmp_path):
     case = pyomo_uav.read_case("skywalker_x8", glide="idle")
-    start = starts.from_values(workspace.problem(pyomo_uav.build_model(case)), {})
-    FourierProgram(_layout(start, 8)).model.write(str(tmp_path / "model.nl"))
+    start = starts.from_values(WORKSPACE.problem(pyomo_uav.build_model(case)), {})
+    FourierNlp(_layout(start, 8)).model.write(str(tmp_path / "model.nl"))
     # Written out at each use, the atmosphere and the propeller take thousands of lines per node.
     lines = (tmp_path / "model.nl").read_text().splitlines()
     assert sum(line.startswith("V") for line in lines) > 8

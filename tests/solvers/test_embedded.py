@@ -88,8 +88,8 @@ def test_derivatives_are_exact():
     m.rows.add((0, abs(x[0] - 5) * x[1] ** x[2] - m.shared + m.p * x[3], 9))
     m.rows.add(pyo.Expr_if(x[0] <= 9, x[1] ** 3, x[2]) + 2 ** x[3] <= 3)
     m.cost = pyo.Objective(expr=m.shared**2 + 3 * x[0])
-    ledger = translation.Ledger()
-    found = ledger.translation(ledger.rows_of(m))
+    translator = translation.Translator()
+    found = translator.translation(translator.rows_of(m))
     _, functions = nlp_functions(found, np.ones(4), np.ones(4), Recent(9))
     at, weights, inputs = (
         np.array([0.7, 1.1, 0.9, 1.3]),

@@ -118,8 +118,8 @@ def test_pyomo_and_the_executable_agree_with_every_solve(seed, pounce):
     m, solver = program.model, pyo.SolverFactory("ipopt_embedded", options={"tol": 1e-10})
     for _ in range(5):
         other = m.clone()
-        # Without the audit, which would hide a misreading behind a failure.
-        assert pyo.check_optimal_termination(solver.solve(m, audit=False))
+        # Without the check, which would hide a misreading behind a failure.
+        assert pyo.check_optimal_termination(solver.solve(m, check=False))
         for row in m.component_data_objects(pyo.Constraint, active=True):
             assert row.slack() > -1e-7, row.name
         second = pyo.SolverFactory("ipopt_embedded")
