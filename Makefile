@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 # Compiling every installed module takes longer than importing the few that are used.
 INSTALL := $(BIN)/python -m pip install -q --no-compile
 
-.PHONY: run test lint bench clean
+.PHONY: run test quick lint bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/pyomo-uav solve data/aerosonde.csv --out runs/out/aerosonde
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+quick: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow"
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

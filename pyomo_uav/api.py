@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from pyomo_uav.aircraft import Case
 from pyomo_uav.cycle import Cycle
 from pyomo_uav.errors import InputError
-from pyomo_uav.flight.attempts import Settings
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.endurance import Endurance, whole_flight
-from pyomo_uav.flight.search import search
-from pyomo_uav.periodic.fourier_stage import Refinement
-from pyomo_uav.periodic.solve import TOLERANCE
-from pyomo_uav.periodic.workspace import WORKSPACE
+from pyomo_uav.periodic import TOLERANCE, WORKSPACE, Refinement
+from pyomo_uav.results import Endurance, whole_flight
+from pyomo_uav.search import Settings, search
 from pyomo_uav.turns import in_turn
 
 if TYPE_CHECKING:
@@ -40,12 +37,8 @@ def solve(
 
     Raises InputError for bad input, and SolveError if no answer passes its check.
     """
-    return Cycle(
-        search(
-            case,
-            Settings(WORKSPACE.solver(solver), tolerance, refinement or Refinement(), progress),
-        )
-    )
+    settings = Settings(WORKSPACE.solver(solver), tolerance, refinement or Refinement(), progress)
+    return Cycle(search(case, settings))
 
 
 @in_turn
@@ -77,9 +70,8 @@ def endurance(
     progress: Progress | None = None,
 ) -> Endurance:
     """The time aloft on ``fuel`` kg, which is part of the case's mass, or on ``energy`` Wh."""
-    return whole_flight(
-        _a_case(case), fuel, energy, Settings(WORKSPACE.solver(solver), progress=progress)
-    )
+    settings = Settings(WORKSPACE.solver(solver), progress=progress)
+    return whole_flight(_a_case(case), fuel, energy, settings)
 
 
 def _a_case(case: Any) -> Case:

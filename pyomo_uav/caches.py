@@ -1,7 +1,5 @@
 """What an object keeps of its work. A module keeps only constants, such as quadrature rules."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar
 

@@ -1,21 +1,18 @@
 """The result of ``solve``, which can show and save itself."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
+from pyomo_uav.aircraft import Case
 from pyomo_uav.files import runs
 from pyomo_uav.files.cases import SAVED_POLAR, case_text
-from pyomo_uav.files.columns import csv_line, csv_text
+from pyomo_uav.files.csv_output import csv_line, csv_text
 from pyomo_uav.files.folders import signed, write_folder
 from pyomo_uav.files.polars import polar_text
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.table import Arc
 from pyomo_uav.printable import printable
 from pyomo_uav.report import charts, cycle_panels, pages, words
 from pyomo_uav.report.page import fragment
+from pyomo_uav.results import Arc, Result
 
 
 def case_files(case: Case) -> dict[str, str]:

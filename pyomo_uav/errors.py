@@ -1,7 +1,5 @@
 """The two ways a request can fail: the input is bad, or no checked answer was found."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

@@ -3,8 +3,6 @@
 Samples run along the first axis of an array, one per node, without the period's end point.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from numbers import Integral
 

@@ -1,4 +1,4 @@
 """Importing this module registers 'dae.fourier' and 'ipopt_embedded' with Pyomo."""
 
-import pyomo_uav.periodic.transformation
+import pyomo_uav.periodic.collocation.transformation
 import pyomo_uav.solvers.embedded  # noqa: F401

@@ -1,27 +1,20 @@
 """Recomputes the paper, and sets each figure beside the published one."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
-from pyomo_uav.baselines.paper import (
-    TEST_FUNCTIONS,
-    LastNodeMesh,
-    edges_of_function,
-    last_node_mesh,
-)
+from pyomo_uav.aircraft import Case
+from pyomo_uav.baselines import paper
+from pyomo_uav.baselines.paper import LastNodeMesh
 from pyomo_uav.baselines.smoothed import throttle_law
 from pyomo_uav.files.cases import read_case
 from pyomo_uav.files.examples import DEFAULT_EXAMPLE, examples, published
-from pyomo_uav.flight.attempts import Settings
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.result import FORMAT_VERSION, Result
-from pyomo_uav.flight.search import search
-from pyomo_uav.periodic.fourier_stage import Refinement
+from pyomo_uav.periodic import Refinement
+from pyomo_uav.results import FORMAT_VERSION, Result
+from pyomo_uav.search import Settings, search
 
 # N_in, N_inc and ε, from the paper's table of parameters.
 PAPER_REFINEMENT = Refinement(150, 50, 0.01)
@@ -34,12 +27,12 @@ def reproduce(settings: Settings) -> tuple[dict[str, Any], list[LastNodeMesh]]:
     meshes = []
     for position, nodes in enumerate(periods):
         settings.report(f"Last-node closure on {nodes} nodes", position / (len(periods) + 2))
-        meshes.append(last_node_mesh(case, nodes, settings.solver))
+        meshes.append(paper.last_node_mesh(case, nodes, settings.solver))
     settings.report("Periodic closure on the paper's meshes", len(periods) / (len(periods) + 2))
     exact = Result(
         search(case, dataclasses.replace(settings, refinement=PAPER_REFINEMENT), look_further=False)
     )
-    edges = {name: edges_of_function(name).times.tolist() for name in TEST_FUNCTIONS}
+    edges = {name: paper.edges_of_function(name).times.tolist() for name in paper.TEST_FUNCTIONS}
     summary = {
         "format_version": FORMAT_VERSION,
         "meshes": [_mesh_row(mesh, periods[mesh.nodes]) for mesh in meshes],
@@ -86,7 +79,7 @@ def _table_1(edges: dict[str, list[float]]) -> list[dict[str, str]]:
         if quantity.startswith("edge"):
             computed = edges[name][int(quantity.split()[1]) - 1]
         else:
-            computed = np.abs(np.subtract(edges[name], TEST_FUNCTIONS[name][2])).max()
+            computed = np.abs(np.subtract(edges[name], paper.TEST_FUNCTIONS[name][2])).max()
         rows.append(_beside(f"{name}: {quantity}", computed, row["published"]))
     return rows
 

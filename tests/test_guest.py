@@ -33,6 +33,7 @@ logging.warning("still logging")
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_a_home", [True, False])
 def test_logging_the_environment_and_the_home_folder_stay_as_they_are(
     idaes_ipopt, tmp_path, has_a_home
@@ -69,6 +70,7 @@ def test_threads_give_the_serial_answers(aerosonde):
     assert together == [pytest.approx(figures(mass), rel=1e-6) for mass in masses]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("looked_at", [False, True])
 def test_results_survive_pickling(aerosonde, tmp_path, looked_at):
     cycle, solution = pyomo_uav.solve(aerosonde), pyomo_uav.solve_periodic(oscillator.build())

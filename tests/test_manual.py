@@ -39,6 +39,7 @@ def run_shell(script, cli):
             Path(target).write_text(output, "utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
 )

@@ -1,1 +1,1 @@
-"""The methods before FIPS-ED, and the paper as printed. None of these is ever a default."""
+"""A FIPS-ED cycle in, other methods' cycles out. ``comparison`` and ``paper`` are the way in."""

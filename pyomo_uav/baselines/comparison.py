@@ -11,19 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyomo_uav.aircraft import Case, LevelFlight
 from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.flatness import DEFAULT_HARMONICS, MOST_HARMONICS, flatness
 from pyomo_uav.baselines.smoothed import default_sharpness, smoothed_thrust
 from pyomo_uav.baselines.trial import NotCovered, Trial
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.flight.attempts import Settings
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.level import LevelFlight
-from pyomo_uav.flight.replay import TABLE_TOLERANCE, check_table
-from pyomo_uav.flight.result import FORMAT_VERSION, Result
-from pyomo_uav.flight.search import search
-from pyomo_uav.periodic.diagnosis import NotSolved
-from pyomo_uav.periodic.solution import frame
+from pyomo_uav.periodic import NotSolved, frame
+from pyomo_uav.results import FORMAT_VERSION, TABLE_TOLERANCE, Result, check_table
+from pyomo_uav.search import Settings, search
 
 if TYPE_CHECKING:
     import pandas as pd

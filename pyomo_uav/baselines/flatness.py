@@ -4,24 +4,21 @@ x and z are Fourier series. Their first derivatives give the speed and γ, and t
 derivatives give the rates of those. The aircraft's own equations then determine α and the thrust.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Suffix, Var, cos, sin, value
 
 from pyomo_uav import fourier
+from pyomo_uav.aircraft import aircraft_model
 from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.trial import NotCovered, Trial, window_around
 from pyomo_uav.errors import SolveError
-from pyomo_uav.flight.attempts import LEAST_SAVING, Settings
-from pyomo_uav.flight.model import aircraft_model
-from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.table import COLUMNS
-from pyomo_uav.periodic.families import add_times, apply_quadrature
-from pyomo_uav.periodic.transformation import linear
-from pyomo_uav.solvers.run import run
+from pyomo_uav.periodic.collocation import linear
+from pyomo_uav.periodic.reading import add_times, apply_quadrature
+from pyomo_uav.results import COLUMNS, Result
+from pyomo_uav.search import LEAST_SAVING, Settings
+from pyomo_uav.solvers import run
 
 DEFAULT_HARMONICS, MOST_HARMONICS = 20, 60
 POINTS_PER_HARMONIC = 16

@@ -4,8 +4,6 @@ The NLP as printed has no closure at all. Closing each state at the last node, i
 period's end, reproduces the published periods. It is here for that comparison and nothing else.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,16 +13,13 @@ import numpy as np
 from pyomo.core import ConstraintList, value
 
 from pyomo_uav import fourier
+from pyomo_uav.aircraft import Case, build_model, level_flight
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import SolveError
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.level import level_flight
-from pyomo_uav.flight.model import build_model
-from pyomo_uav.flight.replay import TableCheck
-from pyomo_uav.flight.table import COLUMNS
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
-from pyomo_uav.periodic.transformation import FourierCollocation
-from pyomo_uav.solvers.run import Solver, run
+from pyomo_uav.periodic.collocation import FourierCollocation
+from pyomo_uav.results import COLUMNS, TableCheck
+from pyomo_uav.solvers import Solver, run
 
 # A node with more than this share of full thrust is a tooth of the comb.
 _TOOTH = 0.01

@@ -1,7 +1,5 @@
 """Multiple shooting on a periodic boundary-value problem, by damped Newton steps."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +7,7 @@ import casadi
 import numpy as np
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.periodic.symbolic import integrated
+from pyomo_uav.periodic.problem import integrated
 
 _ACCURACY, _SOLVED = 1e-11, 1e-8
 _MOST_STEPS, _SHORTEST_STEP = 12, 1 / 32

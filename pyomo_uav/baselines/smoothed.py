@@ -4,6 +4,7 @@ The thrust follows the arctangent law Φ, which is the exact minimiser of the Ha
 running cost σT + R(T). Costates here are those of the paper times the period.
 """
 
+# Pyomo copies a rule's signature as text, and so needs its annotations as text too.
 from __future__ import annotations
 
 import math
@@ -15,21 +16,15 @@ import numpy as np
 from pyomo.core import Objective, expr
 from pyomo.dae import Integral
 
+from pyomo_uav.aircraft import Case, ParabolicWing, Window, aircraft_model
 from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.shooting import Shooting
 from pyomo_uav.baselines.trial import NotCovered, Trial, window_around
 from pyomo_uav.errors import SolveError
-from pyomo_uav.flight.attempts import Settings
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.model import aircraft_model
-from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.table import COLUMNS
-from pyomo_uav.flight.window import Window
-from pyomo_uav.flight.wings import ParabolicWing
-from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.solve import solve_periodic
-from pyomo_uav.periodic.symbolic import stack
-from pyomo_uav.periodic.workspace import WORKSPACE
+from pyomo_uav.periodic import WORKSPACE, Candidate, solve_periodic
+from pyomo_uav.periodic.problem import stack
+from pyomo_uav.results import COLUMNS, Result
+from pyomo_uav.search import Settings
 
 # s_m σ is dimensionless. These are the Aerosonde's s_m = 1e6, and its 1e5 at which shooting starts.
 _DEFAULT, _START = 12_000, 1200

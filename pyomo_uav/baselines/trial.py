@@ -1,12 +1,10 @@
 """What the baselines share: the periods that they search, and what they hand to the comparison."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
+from pyomo_uav.aircraft import Window, period_window
 from pyomo_uav.arrays import Array
-from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.window import Window, period_window
+from pyomo_uav.results import Result
 
 
 class Trial(NamedTuple):

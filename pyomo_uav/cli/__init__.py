@@ -1,7 +1,5 @@
 """The ``pyomo-uav`` command. Each command imports the numerical libraries only when it runs."""
 
-from __future__ import annotations
-
 import logging
 import os
 import sys

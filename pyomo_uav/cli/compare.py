@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,9 +31,9 @@ def command(
 ) -> None:
     """Compare FIPS-ED with level flight, smoothed thrust and flatness."""
     from pyomo_uav.baselines.comparison import compare_methods
-    from pyomo_uav.flight.attempts import Settings
-    from pyomo_uav.periodic.workspace import WORKSPACE
+    from pyomo_uav.periodic import WORKSPACE
     from pyomo_uav.report import pages, words
+    from pyomo_uav.search import Settings
 
     case, chosen = options.read(**described), WORKSPACE.solver(solver)
     study = options.Study("compare", "comparison", case, out, as_json)

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from typing import Any
 
 import click
@@ -16,26 +14,24 @@ _HOW = (
 @options.as_json
 def command(as_json: bool) -> int:
     """Show which IPOPT builds are found, and whether each really solves."""
-    from pyomo_uav.periodic.workspace import WORKSPACE
+    from pyomo_uav import solvers
+    from pyomo_uav.periodic import WORKSPACE
     from pyomo_uav.report.page import versions
-    from pyomo_uav.solvers.choice import executables, idaes_folder, open_executable
-    from pyomo_uav.solvers.embedded import EMBEDDED
-    from pyomo_uav.solvers.run import trial_failure
 
-    programs = dict(executables())
+    programs = dict(solvers.executables())
     builds: list[dict[str, Any]] = []
     for origin, place in (
-        ("IDAES", idaes_folder()),
+        ("IDAES", solvers.idaes_folder()),
         ("PATH", "any folder of PATH"),
-        (EMBEDDED, "casadi"),
+        (solvers.EMBEDDED, "casadi"),
     ):
         status = "solves a test problem"
         try:
-            if origin == EMBEDDED:
-                if failure := trial_failure(WORKSPACE.solver(origin)):
+            if origin == solvers.EMBEDDED:
+                if failure := solvers.trial_failure(WORKSPACE.solver(origin)):
                     raise RuntimeError(failure)
             elif origin in programs:
-                open_executable(origin, programs[origin])
+                solvers.open_executable(origin, programs[origin])
             else:
                 status = "not found"
         except RuntimeError as error:

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from pathlib import Path
 
 import click
@@ -37,8 +35,8 @@ def command(
     import numpy as np
 
     from pyomo_uav.errors import InputError
-    from pyomo_uav.files.columns import csv_text
-    from pyomo_uav.files.signals import read_signal
+    from pyomo_uav.files.csv_output import csv_text
+    from pyomo_uav.files.logs import read_signal
     from pyomo_uav.fpsed import NotTwoLevelError
     from pyomo_uav.fpsed.logs import edges_of_log
 

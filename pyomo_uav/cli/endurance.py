@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +24,7 @@ def command(
     """Find the time aloft on a tank or a battery, cycling and level."""
     from pyomo_uav.api import endurance
     from pyomo_uav.files.cases import parse_quantity
-    from pyomo_uav.periodic.workspace import WORKSPACE
+    from pyomo_uav.periodic import WORKSPACE
     from pyomo_uav.report import pages, words
 
     kilograms = None if fuel is None else parse_quantity("--fuel", fuel, "kg")

@@ -14,7 +14,7 @@ from pyomo_uav.files.examples import DEFAULT_EXAMPLE, examples
 from pyomo_uav.files.folders import require_writable, signed, write_folder
 
 if TYPE_CHECKING:
-    from pyomo_uav.flight.case import Case
+    from pyomo_uav.aircraft import Case
 
 solver = click.option(
     "--solver",
@@ -129,7 +129,7 @@ class Study:
             require_writable(out, self._files)
 
     def finish(self, summary: dict[str, Any], table: Any, report: Callable[[], Any]) -> None:
-        from pyomo_uav.files.columns import csv_text
+        from pyomo_uav.files.csv_output import csv_text
 
         summary = signed(summary, self._command, self._files)
         if self._out is not None:

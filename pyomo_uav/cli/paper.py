@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from pathlib import Path
 
 import click
@@ -15,10 +13,10 @@ from pyomo_uav.files.folders import require_writable, signed, write_folder
 @options.as_json
 def command(solver: str | None, out: Path | None, as_json: bool) -> None:
     """Recompute the paper's tables and figures, beside the published ones."""
-    from pyomo_uav.flight.attempts import Settings
-    from pyomo_uav.periodic.workspace import WORKSPACE
+    from pyomo_uav.periodic import WORKSPACE
     from pyomo_uav.report import paper_page
     from pyomo_uav.reproduction import reproduce
+    from pyomo_uav.search import Settings
 
     chosen = WORKSPACE.solver(solver)
     figures = [

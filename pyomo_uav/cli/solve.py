@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +40,7 @@ def command(
     """
     from pyomo_uav.api import solve
     from pyomo_uav.cycle import run_files
-    from pyomo_uav.periodic.fourier_stage import Refinement
+    from pyomo_uav.periodic import Refinement
     from pyomo_uav.report import words
 
     refinement = Refinement(

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -46,7 +44,7 @@ def command(
 
     With --out, rows are saved as they finish, and the same command resumes.
     """
-    from pyomo_uav.periodic.solve import TOLERANCE
+    from pyomo_uav.periodic import TOLERANCE
     from pyomo_uav.report import pages, words
     from pyomo_uav.sweeps.plan import Plan
     from pyomo_uav.sweeps.run import Sweep
@@ -94,9 +92,8 @@ def command(
 def _axis(text: str) -> tuple[str, Sequence[Any]]:
     import numpy as np
 
-    from pyomo_uav.files.case_rows import known_name, unknown_name
-    from pyomo_uav.files.cases import parse_quantity
-    from pyomo_uav.flight.case import UNITS
+    from pyomo_uav.aircraft import UNITS
+    from pyomo_uav.files.cases import known_name, parse_quantity, unknown_name
     from pyomo_uav.sweeps.plan import require_size
 
     title, values = options.assignment("--vary", _FORM, text)

@@ -1,7 +1,5 @@
 """The files that ship with the package."""
 
-from __future__ import annotations
-
 import csv
 from pathlib import Path
 

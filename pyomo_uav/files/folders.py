@@ -1,7 +1,5 @@
 """Output folders that appear whole or not at all, and never overwrite a file that is not ours."""
 
-from __future__ import annotations
-
 import json
 import os
 import shutil

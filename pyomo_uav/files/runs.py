@@ -9,19 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyomo_uav.aircraft import Case
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.files import tables
 from pyomo_uav.files.cases import read_saved_case
 from pyomo_uav.files.folders import SUMMARY
-from pyomo_uav.files.numbers import NumberError, is_number
-from pyomo_uav.files.tables import SizeLimit, numeric_rows, read_table
-from pyomo_uav.files.text import read_text
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.replay import check_table
-from pyomo_uav.flight.result import FORMAT_VERSION, consumption_key
-from pyomo_uav.flight.table import COLUMNS
-from pyomo_uav.periodic.check import Check
-from pyomo_uav.periodic.solution import frame
+from pyomo_uav.files.tables import NumberError, SizeLimit
+from pyomo_uav.periodic import Check, frame
+from pyomo_uav.results import COLUMNS, FORMAT_VERSION, check_table, consumption_key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +91,7 @@ def _claim(case: Case, summary: dict[str, Any]) -> float | None:
 def _summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     try:
-        summary = json.loads(read_text(path, megabytes=10))
+        summary = json.loads(tables.read_text(path, megabytes=10))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: it is damaged ({error.msg}). Solve the case again."
@@ -122,10 +118,10 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 
 def _columns(path: Path, text: str = "") -> dict[str, Array]:
-    table = read_table(
+    table = tables.read_table(
         path,
         _TABLE_LIMIT,
-        lambda lines: numeric_rows([line._replace(cells=line.cells[:2]) for line in lines]),
+        lambda lines: tables.numeric_rows([line._replace(cells=line.cells[:2]) for line in lines]),
     )
     header, *rows = [line for line in table.lines if not line.is_comment] or table.lines
     numbers, columns = table.numbers(rows), {name: [] for name in header.cells}  # type: ignore[var-annotated]
@@ -138,7 +134,7 @@ def _columns(path: Path, text: str = "") -> dict[str, Array]:
                 column.append(
                     cell
                     if name == text
-                    else numbers.split(cell if is_number(cell) else f"?{cell}")[0]
+                    else numbers.split(cell if tables.is_number(cell) else f"?{cell}")[0]
                 )
             except NumberError:
                 table.fault(row.number, f"{name} is {cell[:40]!r}, which is not a plain number.")

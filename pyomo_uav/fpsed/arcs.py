@@ -4,8 +4,6 @@ Collocation leaves a fractional sample at each edge, and a pulse may be shorter 
 Keeping the area places both far better than a crossing of the separation line would.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

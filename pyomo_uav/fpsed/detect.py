@@ -1,7 +1,5 @@
 """The entry point of FPSED: it checks the samples and hands them to a method."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import Any
 

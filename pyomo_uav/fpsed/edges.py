@@ -51,7 +51,7 @@ class Edges:
 
     @property
     def duty_cycle(self) -> float:
-        """The share of the time that is has_outgrown_the_band at the high level."""
+        """The share of the time that is spent at the high level."""
         spans = np.diff([self.start, *self.times, self.end])
         return float(spans[self._high_between()].sum() / spans.sum())
 

@@ -1,7 +1,5 @@
 """The two levels of a measured signal and its noise, or the reason that it has no two levels."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Chebyshev pseudospectral line search that refines an interpolant's extremes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Edges in a log, whose rows may have gaps between them, or come only when the value changes."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyomo_uav.arrays import Array

@@ -1,7 +1,5 @@
 """Edges in real data: noise, slow edges, uneven steps, gaps and fractional samples."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyomo_uav.arrays import Array

@@ -1,7 +1,5 @@
 """FPSED step by step as published (Elgindy 2023, section 5.1)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

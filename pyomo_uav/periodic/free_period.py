@@ -1,7 +1,5 @@
 """A free period kept away from zero, where any cycle closes, and from a false rest on a bound."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,9 +10,8 @@ import numpy as np
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import starts
-from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.diagnosis import NotSolved
-from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.collocation import NotSolved
+from pyomo_uav.periodic.problem import Candidate, Problem
 from pyomo_uav.periodic.solution import PeriodicSolution
 
 # As shares of the starting period: where it has vanished, and a floor that keeps it well clear.

@@ -1,14 +1,11 @@
 """Which limits bind, and what moving each would do to the objective."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyomo_uav.fpsed.arcs import HIGH, LOW
-from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.cells import NODES, SHORTEST_PULSE
-from pyomo_uav.periodic.polynomials import lobatto
-from pyomo_uav.periodic.structure import EQUAL, LOWER, UPPER, Row
+from pyomo_uav.periodic.arcs import NODES, SHORTEST_PULSE
+from pyomo_uav.periodic.problem import Candidate, lobatto
+from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
 
 # A limit binds if moving it by its own scale would change the objective by this share.
 _BINDING = 1e-6

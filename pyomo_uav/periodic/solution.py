@@ -13,13 +13,12 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
 from pyomo_uav.fpsed.arcs import FREE
-from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.check import Checked
-from pyomo_uav.periodic.fourier_stage import pyomo_model
-from pyomo_uav.periodic.loading import solved_copy
+from pyomo_uav.periodic.check import Checked, solved_copy
+from pyomo_uav.periodic.collocation import pyomo_model
+from pyomo_uav.periodic.problem import Candidate
 from pyomo_uav.periodic.sensitivity import limit_slopes
-from pyomo_uav.periodic.steady import FrequencyTest
-from pyomo_uav.solvers.run import Solver
+from pyomo_uav.periodic.starts import FrequencyTest
+from pyomo_uav.solvers import Solver
 from pyomo_uav.turns import cached_in_turn
 
 if TYPE_CHECKING:

@@ -1,28 +1,21 @@
 """solve_periodic: the whole method on any periodic pyomo.dae model."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import starts
-from pyomo_uav.periodic.candidate import Candidate
-from pyomo_uav.periodic.check import check_candidate
-from pyomo_uav.periodic.diagnosis import NotSolved
-from pyomo_uav.periodic.exact import Method
-from pyomo_uav.periodic.fourier_stage import Refinement, solve_on_nodes
+from pyomo_uav.periodic.check import check_against_the_model, check_candidate
+from pyomo_uav.periodic.collocation import NotSolved, Refinement, solve_on_nodes
 from pyomo_uav.periodic.free_period import solve_with_a_real_period
-from pyomo_uav.periodic.loading import check_against_the_model
-from pyomo_uav.periodic.multistart import without_a_guess
-from pyomo_uav.periodic.problem import Problem
-from pyomo_uav.periodic.sampling import listed
-from pyomo_uav.periodic.snapshot import kept_fresh
+from pyomo_uav.periodic.method import Method
+from pyomo_uav.periodic.problem import Candidate, Problem
+from pyomo_uav.periodic.reading import kept_fresh, listed
 from pyomo_uav.periodic.solution import PeriodicSolution
-from pyomo_uav.periodic.steady import solve_steady
+from pyomo_uav.periodic.starts import solve_steady, without_a_guess
 from pyomo_uav.periodic.workspace import WORKSPACE
-from pyomo_uav.solvers.run import Solver
+from pyomo_uav.solvers import Solver
 from pyomo_uav.turns import in_turn
 
 TOLERANCE = 1e-7

@@ -1,16 +1,12 @@
 """The one owner of all that is kept from call to call, which makes later solves quicker."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 
 from pyomo_uav.caches import Recent
-from pyomo_uav.periodic.equations import Equations
-from pyomo_uav.periodic.problem import Problem
-from pyomo_uav.periodic.reader import read_model
-from pyomo_uav.periodic.ties import Tie
-from pyomo_uav.solvers.choice import Solvers
+from pyomo_uav.periodic.problem import Equations, Problem, Tie
+from pyomo_uav.periodic.reading import read_model
+from pyomo_uav.solvers import Solvers
 
 _EQUATIONS_KEPT = 6
 

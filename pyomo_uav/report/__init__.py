@@ -1,1 +1,1 @@
-"""Results for people: sentences, figures and HTML pages."""
+"""A result in, words, figures and pages out. ``words`` and ``pages`` are the way in."""

@@ -1,7 +1,5 @@
 """What every figure shares. A *panel* is a function that draws on one pair of axes."""
 
-from __future__ import annotations
-
 import io
 import textwrap
 import warnings

@@ -1,20 +1,17 @@
 """The panels of one cycle: the paper's six, and the evidence."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pyomo_uav import fourier
+from pyomo_uav.aircraft import Case, FittedWing
 from pyomo_uav.arrays import Array
-from pyomo_uav.flight.burns import BURN, THROTTLED
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.result import Result, consumption_key
-from pyomo_uav.flight.wings import FittedWing
 from pyomo_uav.report.charts import BLUE, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.words import heading, rate_unit
+from pyomo_uav.results import Result, consumption_key
+from pyomo_uav.search import BURN, THROTTLED
 
 TIME = "Time (s)"
 _HISTORIES = {

@@ -1,7 +1,5 @@
 """One self-contained HTML page. Everything that is put in it is escaped."""
 
-from __future__ import annotations
-
 import base64
 import platform
 from collections.abc import Sequence

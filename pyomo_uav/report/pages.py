@@ -6,13 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pyomo_uav.flight.case import FIELDS, UNITS, Case
-from pyomo_uav.flight.endurance import Endurance
-from pyomo_uav.flight.result import Result
+from pyomo_uav.aircraft import FIELDS, UNITS, Case
 from pyomo_uav.report import cycle_panels, study_panels, words
 from pyomo_uav.report.charts import Panel, sheet
 from pyomo_uav.report.page import Section, page, versions
 from pyomo_uav.report.words import Facts, grid
+from pyomo_uav.results import Endurance, Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,5 @@
 """The paper's tables and figures, recomputed, each beside its published value."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The panel of a measured signal and its edges."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

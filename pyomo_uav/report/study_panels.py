@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.flight.endurance import Endurance
 from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.words import METHODS, heading
+from pyomo_uav.results import Endurance
 
 if TYPE_CHECKING:
     import pandas as pd

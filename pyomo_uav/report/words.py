@@ -1,19 +1,14 @@
 """Results in an engineer's words. The terminal, the page and the notebook all use these."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_uav.flight.burns import GLIDE, THROTTLED
-from pyomo_uav.flight.case import UNITS
-from pyomo_uav.flight.endurance import Endurance
-from pyomo_uav.flight.limits import Limit
-from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.table import Arc
+from pyomo_uav.aircraft import UNITS
+from pyomo_uav.results import Arc, Endurance, Limit, Result
+from pyomo_uav.search import GLIDE, THROTTLED
 
 Facts = list[tuple[str, str]]
 METHODS = {

@@ -1,1 +1,9 @@
-"""IPOPT for Pyomo: which build to use, and the in-process one as a solver plugin."""
+"""A Pyomo NLP in, its solution out: the choice of IPOPT, and one that needs no executable."""
+
+from pyomo_uav.solvers.choice import Solvers, executables, idaes_folder, open_executable
+from pyomo_uav.solvers.embedded import EMBEDDED
+from pyomo_uav.solvers.options import FROM_A_GUESS, FROM_MULTIPLIERS, IPOPT_TOLERANCE, from_nearby
+from pyomo_uav.solvers.outcome import excess_of
+from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run, trial_failure
+from pyomo_uav.solvers.tape import Shape, deep_recursion, record, replay
+from pyomo_uav.solvers.translation import refuse_discrete_components

@@ -1,7 +1,5 @@
 """Which solver to use: IDAES's IPOPT, then one on PATH, then the in-process one."""
 
-from __future__ import annotations
-
 import dataclasses
 import difflib
 import os

@@ -8,8 +8,6 @@ Each shape of element is differentiated once and mapped over its occurrences, so
 costs little more for 600 nodes than for 6.
 """
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any, NamedTuple
 

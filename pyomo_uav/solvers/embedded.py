@@ -65,7 +65,7 @@ class EmbeddedIpopt(OptSolver):
         check: bool = True,
         **keywords: Any,
     ) -> Any:
-        """``check`` is left out only where the answer gets a stronger check of its own."""
+        """``check`` is Pyomo's own evaluation of the answer. A cycle gets a stronger one later."""
         if unknown := sorted(set(keywords) - _FILE_KEYWORDS):
             raise InputError(
                 f"'{EMBEDDED}' does not take {unknown}. IPOPT's own go in options={{…}}."

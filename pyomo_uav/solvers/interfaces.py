@@ -1,7 +1,5 @@
 """One solve through each of Pyomo's solver interfaces, which differ in all but their purpose."""
 
-from __future__ import annotations
-
 import io
 import logging
 import os

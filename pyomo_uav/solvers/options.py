@@ -3,8 +3,6 @@
 Our models are scaled, with a cost of about 100.
 """
 
-from __future__ import annotations
-
 import math
 import shlex
 from pathlib import Path

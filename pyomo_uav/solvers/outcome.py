@@ -1,7 +1,5 @@
 """What the in-process IPOPT found, handed back in Pyomo's terms."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

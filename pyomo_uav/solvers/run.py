@@ -1,7 +1,5 @@
 """The solver of one request, and what becomes of the request when that solver fails."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar

@@ -4,8 +4,6 @@ A tape holds only the *shape* of an expression. Its variables and numbers are li
 so the same equation at a thousand nodes has one shape, which is differentiated once.
 """
 
-from __future__ import annotations
-
 import operator
 import sys
 from collections.abc import Callable, Container, Iterable, Iterator

@@ -1,1 +1,1 @@
-"""Many cases at once: on one core, on several, or on a cluster."""
+"""A grid of cases in, one row for each out, on one core or a cluster. ``run`` is the way in."""

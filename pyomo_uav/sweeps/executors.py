@@ -1,7 +1,5 @@
 """Where the rows run: in a pool of processes on this machine, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal

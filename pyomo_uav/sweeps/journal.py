@@ -10,18 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_uav.errors import InputError
-from pyomo_uav.files.columns import csv_line
-from pyomo_uav.files.folders import (
-    earlier_summary,
-    explained,
-    require_writable,
-    signed,
-    update_folder,
-    write_file,
-    write_folder,
-)
+from pyomo_uav.files import folders
+from pyomo_uav.files.csv_output import csv_line
 from pyomo_uav.files.tables import from_cell
-from pyomo_uav.flight.result import FORMAT_VERSION, consumption_key
+from pyomo_uav.results import FORMAT_VERSION, consumption_key
 from pyomo_uav.sweeps.plan import Plan
 from pyomo_uav.sweeps.worker import Answer
 
@@ -52,12 +44,12 @@ class Journal:
         #: Those that found the verified rows, in this run or an earlier one.
         self.solvers: list[str] = []
         if folder is not None:
-            require_writable(folder, [TABLE, FIGURE, REPORT])
-            earlier = earlier_summary(folder) or {}
+            folders.require_writable(folder, [TABLE, FIGURE, REPORT])
+            earlier = folders.earlier_summary(folder) or {}
             if earlier.get("command") == "sweep" and (folder / TABLE).exists():
                 self._resume(folder, earlier)
             else:
-                write_folder(folder, self.summary(), {TABLE: csv_line(self.columns)})
+                folders.write_folder(folder, self.summary(), {TABLE: csv_line(self.columns)})
 
     def summary(self) -> dict[str, Any]:
         summary = {
@@ -69,7 +61,7 @@ class Journal:
             "failed": len(self._errors),
             "solvers": self.solvers,
         }
-        return signed(summary, "sweep", [TABLE, FIGURE, REPORT])
+        return folders.signed(summary, "sweep", [TABLE, FIGURE, REPORT])
 
     def record(self, row: int, answer: Answer) -> None:
         rates = [
@@ -79,11 +71,11 @@ class Journal:
         if answer.solver and answer.solver not in self.solvers:
             self.solvers.append(answer.solver)
             if self._folder is not None:
-                update_folder(self._folder, self.summary(), {})
+                folders.update_folder(self._folder, self.summary(), {})
         self._keep(row, [*rates, answer.period, answer.saving], " ".join(answer.error.split()))
         if self._folder is not None:
-            with explained(self._folder):
-                write_file(self._folder / TABLE, self._line(row), mode="ab")
+            with folders.explained(self._folder):
+                folders.write_file(self._folder / TABLE, self._line(row), mode="ab")
 
     def text(self) -> str:
         """The finished rows, in the grid's order."""
@@ -122,7 +114,7 @@ class Journal:
                 "Choose another folder for the output, or delete that one."
             )
         path = folder / TABLE
-        with explained(folder), path.open("rb") as file:
+        with folders.explained(folder), path.open("rb") as file:
             for number, raw in enumerate(file, 1):
                 if not raw.endswith(b"\n"):
                     break  # The write was cut short.
@@ -138,7 +130,7 @@ class Journal:
         self._errors.clear()
         if self.done.any():
             self.solvers = list(map(str, earlier.get("solvers", ["an earlier run's"])))
-        update_folder(folder, self.summary(), {TABLE: self.text()})
+        folders.update_folder(folder, self.summary(), {TABLE: self.text()})
 
     def _restore(self, line: str, is_header: bool) -> None:
         cells = next(csv.reader([line]))

@@ -1,7 +1,5 @@
 """The cases of a sweep, made one at a time so that its size costs no memory."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,13 +11,10 @@ import numpy as np
 from pyomo.core import ConcreteModel, Var
 from pyomo.core import value as evaluated
 
+from pyomo_uav.aircraft import FIELDS, UNITS, Case, Engine, Polar
 from pyomo_uav.errors import InputError
-from pyomo_uav.files.case_rows import known_name, unknown_name
-from pyomo_uav.files.cases import parse_overrides, read_aircraft
-from pyomo_uav.flight.case import FIELDS, UNITS, Case
-from pyomo_uav.flight.engines import Engine
-from pyomo_uav.flight.wings import Polar
-from pyomo_uav.solvers.tape import deep_recursion, record
+from pyomo_uav.files.cases import known_name, parse_overrides, read_aircraft, unknown_name
+from pyomo_uav.solvers import deep_recursion, record
 
 MOST_CASES = 100_000
 

@@ -19,11 +19,10 @@ from pathlib import Path
 from pickle import PicklingError
 from typing import TYPE_CHECKING, Any
 
+from pyomo_uav.aircraft import Case
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.files.folders import update_folder
-from pyomo_uav.flight.case import Case
-from pyomo_uav.periodic.solve import TOLERANCE, require_tolerance
-from pyomo_uav.periodic.workspace import WORKSPACE
+from pyomo_uav.periodic import TOLERANCE, WORKSPACE, require_tolerance
 from pyomo_uav.report import pages
 from pyomo_uav.sweeps.executors import has_lost_its_workers, process_pool
 from pyomo_uav.sweeps.journal import TABLE, Journal

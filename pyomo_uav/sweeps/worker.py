@@ -1,16 +1,13 @@
 """One row of a sweep, solved wherever it is sent. Nothing here touches a disk."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 
+from pyomo_uav.aircraft import Case
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.flight.attempts import Settings
-from pyomo_uav.flight.case import Case
-from pyomo_uav.flight.result import Result
-from pyomo_uav.flight.search import search
-from pyomo_uav.periodic.workspace import WORKSPACE
+from pyomo_uav.periodic import WORKSPACE
+from pyomo_uav.results import Result
+from pyomo_uav.search import Settings, search
 from pyomo_uav.turns import in_turn
 
 

@@ -5,8 +5,8 @@ import pyomo_uav
 from pyomo_uav.baselines.flatness import flatness
 from pyomo_uav.baselines.smoothed import smoothed_thrust
 from pyomo_uav.files.examples import published
-from pyomo_uav.flight.attempts import Settings
 from pyomo_uav.periodic.workspace import WORKSPACE
+from pyomo_uav.search.attempts import Settings
 
 
 @pytest.fixture
@@ -14,17 +14,20 @@ def settings():
     return Settings(WORKSPACE.solver())
 
 
+@pytest.mark.slow
 def test_smoothed_thrust_falls_toward_the_exact_optimum(cycle, settings):
     rates = [smoothed_thrust(cycle, sharpness, settings).fuel_rate for sharpness in (1e5, 1e6, 1e8)]
     assert rates == pytest.approx([0.077192, 0.076798, 0.076754], rel=1e-5)
     assert rates[0] > rates[1] > rates[2] > cycle.fuel_rate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("harmonics", "reference"), [(10, 0.077157), (20, 0.076832)])
 def test_flatness_matches_the_reference(cycle, settings, harmonics, reference):
     assert flatness(cycle, harmonics, settings).fuel_rate == pytest.approx(reference, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [pyomo_uav.read_case("gtm_t2"), fleet.aircraft(3).replace(density=None)]
 )
@@ -47,6 +50,7 @@ def test_a_baseline_that_does_not_cover_a_limit_says_so_and_the_rest_go_on(cli, 
     assert "not covered" in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_paper_is_reproduced(cli, tmp_path, monkeypatch):
     def but_two_meshes(table):
         return [row for row in published(table) if row.get("nodes") not in ("200", "250")]

@@ -97,6 +97,7 @@ def test_libraries_are_loaded_only_when_needed(arguments, unwanted):
     assert ran.returncode == 0, ran.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_a_solve_ends_with_one_line(tmp_path):
     # A test run that was started in the background has inherited an ignored SIGINT.
     script = (

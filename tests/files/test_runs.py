@@ -122,7 +122,7 @@ def test_a_folder_appears_whole_or_not_at_all(
 
     before = contents(run)
     monkeypatch.setattr(os, "fsync", fsync)
-    monkeypatch.setattr("pyomo_uav.report.pages.cycle_page", lambda cycle: "")
+    monkeypatch.setattr("pyomo_uav.report.pages.cycle_report", lambda cycle: {})
     ran = cli("solve", "aerosonde", "--json", "--out", "run" if exists else "new")
     assert (ran.status, ran.out) == (status, "")
     assert line in ran.err.splitlines()[-1]
@@ -166,7 +166,7 @@ def test_a_name_stays_text_everywhere(cli, tmp_path):
     "name", ["'quoted", "'=1", "-5", " padded ", "two\nlines", "value", "a;b", "12,5", ""]
 )
 def test_odd_names_survive_the_round_trip(aerosonde, tmp_path, name):
-    from pyomo_uav.files.cases import case_text
+    from pyomo_uav.files.cases.case_file import case_text
 
     (tmp_path / "case.csv").write_text(case_text(aerosonde.replace(name=name)), "utf-8")
     assert pyomo_uav.read_case(tmp_path / "case.csv") == aerosonde.replace(name=name)

@@ -14,9 +14,9 @@ from scipy.special import i0
 
 from pyomo_uav import InputError, Refinement, SolveError, solve_periodic
 from pyomo_uav.fpsed.arcs import HIGH, LOW, Switch
-from pyomo_uav.periodic import forcing
-from pyomo_uav.periodic.arc_stage import solve_on_arcs
-from pyomo_uav.periodic.mesh import Mesh
+from pyomo_uav.periodic.arcs.loop import solve_on_arcs
+from pyomo_uav.periodic.problem.mesh import Mesh
+from pyomo_uav.periodic.reading import forcing
 from pyomo_uav.periodic.workspace import WORKSPACE
 
 TWO_PI = 2 * math.pi
@@ -28,6 +28,7 @@ def test_dido_stays_with_fourier():
     assert solution.candidate.mesh is None
 
 
+@pytest.mark.slow
 def test_dynamic_soaring():
     solution = dynamic_soaring.solve()
     assert solution.objective == pytest.approx(0.0635866, rel=2e-5)

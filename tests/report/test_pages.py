@@ -24,6 +24,7 @@ QUIET = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "heading", "pictures"),
     [

@@ -10,8 +10,8 @@ from pyomo.contrib import appsi
 from pyomo.contrib.solver.solvers import ipopt as newer
 
 import pyomo_uav
-from pyomo_uav.periodic import starts
-from pyomo_uav.periodic.fourier_stage import FourierNlp, _layout
+from pyomo_uav.periodic.collocation.fourier_nlp import FourierNlp, _layout
+from pyomo_uav.periodic.starts import guesses
 from pyomo_uav.periodic.workspace import WORKSPACE
 
 
@@ -74,6 +74,7 @@ def fails_after(program, calls, words="ma27 ran out of memory"):
     program.chmod(0o755)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"), [("aerosonde", {"altitude_band": 50}), ("skywalker_x8", {})]
 )
@@ -138,6 +139,7 @@ def appsi_interface(path):
     return engine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -155,7 +157,7 @@ def test_an_object_of_any_of_pyomos_interfaces(idaes_ipopt, cycle, make):
 
 def test_an_nl_file_holds_each_shared_expression_once(tmp_path):
     case = pyomo_uav.read_case("skywalker_x8", glide="idle")
-    start = starts.from_values(WORKSPACE.problem(pyomo_uav.build_model(case)), {})
+    start = guesses.from_values(WORKSPACE.problem(pyomo_uav.build_model(case)), {})
     FourierNlp(_layout(start, 8)).model.write(str(tmp_path / "model.nl"))
     # Written out at each use, the atmosphere and the propeller take thousands of lines per node.
     lines = (tmp_path / "model.nl").read_text().splitlines()

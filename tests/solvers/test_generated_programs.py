@@ -112,6 +112,7 @@ class Program:
         )()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_pyomo_and_the_executable_agree_with_every_solve(seed, pounce):
     program = Program(seed, for_nl_files=seed % 3 == 0)

@@ -24,6 +24,7 @@ from pyomo_uav.sweeps.plan import Plan
 MASSES = {"mass": np.linspace(10, 16, 8)}
 
 
+@pytest.mark.slow
 def test_rows_equal_cold_solves_across_a_change_of_valley(aerosonde):
     rows = sweep(aerosonde, {"cd0": np.linspace(0.016, 0.03, 15)})
     assert rows["period_s"].max() > 14 > 10 > rows["period_s"].min()
@@ -69,7 +70,7 @@ def test_a_full_disk_loses_no_row_and_another_input_is_refused(aerosonde, tmp_pa
         if doing.startswith("3 "):
             with (tmp_path / "run" / "sweep.csv").open("a") as file:
                 file.write("12.57,0.07")
-            monkeypatch.setattr("pyomo_uav.sweeps.journal.write_file", no_space)
+            monkeypatch.setattr("pyomo_uav.files.folders.write_file", no_space)
 
     def no_space(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -90,6 +91,7 @@ def test_a_full_disk_loses_no_row_and_another_input_is_refused(aerosonde, tmp_pa
         sweep(aerosonde.replace(cd0=0.031), MASSES, out=tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_row(aerosonde):
     def kill_one(doing, done):
         if doing.startswith("2 "):
@@ -100,6 +102,7 @@ def test_a_killed_worker_loses_no_row(aerosonde):
     assert dict(os.environ) == before
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes(cli, tmp_path):
     arguments = ["sweep", "--vary", "mass=10:16:40", "--out", "run"]
     table = tmp_path / "run" / "sweep.csv"
@@ -117,6 +120,7 @@ def test_a_killed_command_resumes(cli, tmp_path):
     assert [row["verified"] for row in ran.json["rows"]] == [True] * 40
 
 
+@pytest.mark.slow
 def test_a_real_dask_cluster_with_no_shared_disk(cli, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -181,6 +185,7 @@ def test_an_edited_engine_is_another_input(aerosonde, tmp_path, edit):
         sweep(aerosonde.replace(engine=own_engine(**edit)), {"mass": [1e3, 2e3]}, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_failed_rows_are_tried_again_and_each_solver_is_named(aerosonde, idaes_ipopt, tmp_path):
     def stop(doing, done):
         raise KeyboardInterrupt

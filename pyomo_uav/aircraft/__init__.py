@@ -1,0 +1,17 @@
+"""What flies. A Case in; its level flight, its guesses and its pyomo.dae model out."""
+
+from pyomo_uav.aircraft.case import FIELDS, UNITS, Case, displaced_by
+from pyomo_uav.aircraft.engines import Engine, Jet
+from pyomo_uav.aircraft.level import (
+    LevelFlight,
+    best_level_flight,
+    consumption_per_metre,
+    level_flight,
+)
+from pyomo_uav.aircraft.model import aircraft_model, build_model
+from pyomo_uav.aircraft.plausibility import doubts
+from pyomo_uav.aircraft.sawtooth import Sawtooth, best_sawtooth, sawtooth_guess
+from pyomo_uav.aircraft.swing import SWING, swinging_guess
+from pyomo_uav.aircraft.validation import CaseError
+from pyomo_uav.aircraft.window import FIRST_OPTIMUM, LONGEST, Window, period_window
+from pyomo_uav.aircraft.wings import FEWEST_ROWS, FittedWing, ParabolicWing, Polar

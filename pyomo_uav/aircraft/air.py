@@ -1,0 +1,39 @@
+"""The U.S. Standard Atmosphere, 1976, up to 32 km, as one smooth formula."""
+
+import math
+from typing import Any
+
+SEA_LEVEL_DENSITY = 1.225
+STANDARD_GRAVITY = 9.80665
+LOWEST, HIGHEST = -1000.0, 30_000.0
+
+_EARTH_RADIUS = 6_356_766.0
+# g / R, in K/m.
+_HYDROSTATIC = STANDARD_GRAVITY / 287.05287
+_SEA_LEVEL_TEMPERATURE, _TROPOPAUSE_TEMPERATURE = 288.15, 216.65
+_TROPOPAUSE, _STRATOSPHERE = 11_000.0, 20_000.0
+_COOLING, _WARMING = -0.0065, 0.001
+# The layers meet at corners, which IPOPT cannot cross. Rounding them over this many metres
+# changes the density by 4e-5 at a corner, and by less than 1e-7 a kilometre from it.
+_ROUNDING = 2.0
+
+
+def standard_density(altitude: Any) -> Any:
+    """kg/m³ at a geometric altitude in metres: a number, an array or a Pyomo expression."""
+    height = altitude * _EARTH_RADIUS / (altitude + _EARTH_RADIUS)
+    above_tropopause, in_stratosphere = _past(height, _TROPOPAUSE), _past(height, _STRATOSPHERE)
+    cooled = 1 + _COOLING / _SEA_LEVEL_TEMPERATURE * (height - above_tropopause)
+    warmed = 1 + _WARMING / _TROPOPAUSE_TEMPERATURE * in_stratosphere
+    isothermal = (above_tropopause - in_stratosphere) * (-_HYDROSTATIC / _TROPOPAUSE_TEMPERATURE)
+    return (
+        SEA_LEVEL_DENSITY
+        * cooled ** (-_HYDROSTATIC / _COOLING - 1)
+        * math.e**isothermal
+        * warmed ** (-_HYDROSTATIC / _WARMING - 1)
+    )
+
+
+def _past(height: Any, corner: float) -> Any:
+    """A rounded max(height − corner, 0)."""
+    excess = height - corner
+    return (excess + (excess**2 + _ROUNDING**2) ** 0.5) / 2

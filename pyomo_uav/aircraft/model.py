@@ -1,0 +1,174 @@
+"""The aircraft as a pyomo.dae model: a point mass in a vertical plane (Elgindy 2023, section 3).
+
+Time runs from 0 to 1 and ``period`` multiplies the rates. Every variable is in SI units, and the
+``scaling_factor`` suffix holds the aircraft's own speed, height and thrust for the solvers.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Suffix, Var, cos, sin
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+
+from pyomo_uav.aircraft.case import Case
+from pyomo_uav.aircraft.level import LevelFlight, level_flight
+from pyomo_uav.aircraft.swing import swinging_guess
+from pyomo_uav.aircraft.window import FIRST_OPTIMUM, Window, period_window
+from pyomo_uav.periodic import CycleRules
+from pyomo_uav.turns import in_turn
+
+# The equations divide by the speed. No useful cycle comes near this share of level speed.
+_SLOWEST = 0.05
+
+
+@in_turn
+def build_model(case: Case) -> Any:
+    """The case as a ConcreteModel, to add to and then pass to ``solve``.
+
+    Variables over ``t``: x, z, gamma, speed, alpha, throttle, thrust. One more: period.
+    Expressions over ``t``: density, lift, drag, load_factor, consumption.
+    """
+    level = level_flight(case)
+    return aircraft_model(case, level, period_window(case, level))
+
+
+def aircraft_model(
+    case: Case, level: LevelFlight, window: Window, *, pulsed: bool = True, final: bool = False
+) -> Any:
+    """``pulsed`` is False for an engine that runs throughout, and ``final`` if nothing is added."""
+    m = ConcreteModel(name="aircraft")
+    m.case = case
+    m.t = ContinuousSet(bounds=(0, 1))
+    period = window.clip(FIRST_OPTIMUM * level.phugoid_period)
+    m.period = Var(bounds=tuple(window), initialize=period)
+    guess = cache(lambda t: swinging_guess(case, level, period, np.array(t)))
+
+    def over_time(name: str, lower: float | None = None, upper: float | None = None) -> Any:
+        low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        start = lambda _, t: min(max(float(guess(t)[name]), low), high)  # noqa: E731
+        return Var(m.t, bounds=(lower, upper), initialize=start)
+
+    steepest = case.gamma_max or math.pi / 2
+    m.x, m.z = over_time("x"), over_time("z")
+    m.gamma = over_time("gamma", -steepest, steepest)
+    m.speed = over_time("speed", max(case.speed_min or 0, _SLOWEST * level.speed), case.speed_max)
+    m.alpha = over_time("alpha", *case.alpha_range)
+    m.thrust = Var(m.t, initialize=level.thrust)
+    m.x[0].fix(0.0)
+    m.z[0].fix(case.altitude)
+
+    _add_air_forces(m, case)
+    on_off = pulsed and bool(case.powerplant.stops or case.burn_min)
+    _add_engine(m, case, over_time("throttle", 0, 1), on_off)
+    _add_motion(m, case)
+    _add_limits(m, case)
+
+    m.mean_consumption = Integral(m.t, rule=lambda m, t: m.consumption[t])
+    restart = case.powerplant.restart_cost if on_off and case.powerplant.stops else 0
+    m.fuel_rate = Expression(expr=m.mean_consumption + (restart / m.period if restart else 0))
+    m.objective = Objective(expr=m.fuel_rate)
+    m.phase = Constraint(expr=m.gamma[0] == 0)
+    m.cycle_rules = CycleRules(
+        drift=[m.x],
+        phase=m.phase,
+        on_off=m.burning if on_off else None,
+        shortest_on=case.burn_min / m.period if on_off and case.burn_min else 0.0,
+        autonomous=final,
+    )
+    _add_scales(m, case, level, period)
+    return m
+
+
+def _add_air_forces(m: Any, case: Case) -> None:
+    m.density = Expression(m.t, rule=lambda m, t: case.density_at(m.z[t]))
+    m.dynamic_pressure = Expression(m.t, rule=lambda m, t: m.density[t] / 2 * m.speed[t] ** 2)
+
+    def force(m: Any, t: float, which: int) -> Any:
+        return case.wing_area * m.dynamic_pressure[t] * case.wing.coefficients(m.alpha[t])[which]
+
+    m.lift = Expression(m.t, rule=lambda m, t: force(m, t, 0))
+    m.drag = Expression(m.t, rule=lambda m, t: force(m, t, 1))
+    m.load_factor = Expression(m.t, rule=lambda m, t: m.lift[t] / case.weight)
+
+
+def _add_engine(m: Any, case: Case, pulse: Any, on_off: bool) -> None:
+    """An engine that stops, or that has a shortest burn, gets an on/off control: ``burning``."""
+    engine = case.powerplant
+    if not on_off:
+        m.throttle = pulse
+    else:
+        m.burning = pulse
+        # A throttle that could close during the burn would make a shortest burn meaningless.
+        m.throttle = Var(*[m.t] * engine.stops, bounds=(0, 1), initialize=1.0)
+
+    def output(quantity: Any, when_stopped: Any, m: Any, t: float) -> Any:
+        throttle = m.throttle[t] if m.throttle.is_indexed() else m.throttle
+        running = quantity(throttle, m.speed[t], m.density[t])
+        if not on_off:
+            return running
+        gliding = when_stopped if engine.stops else quantity(0.0, m.speed[t], m.density[t])
+        return m.burning[t] * running + (1 - m.burning[t]) * gliding
+
+    def thrust(m: Any, t: float) -> Any:
+        stopped = -engine.stopped_drag_area * m.dynamic_pressure[t]
+        return m.thrust[t] == output(engine.thrust, stopped, m, t)
+
+    m.engine = Constraint(m.t, rule=thrust)
+    m.consumption = Expression(m.t, rule=lambda m, t: output(engine.consumption, 0.0, m, t))
+
+
+def _add_motion(m: Any, case: Case) -> None:
+    g = case.gravity
+    rates = {
+        "x": lambda m, t: m.speed[t] * cos(m.gamma[t]),
+        "z": lambda m, t: m.speed[t] * sin(m.gamma[t]),
+        "gamma": lambda m, t: g / m.speed[t] * (m.load_factor[t] - cos(m.gamma[t])),
+        "speed": lambda m, t: (m.thrust[t] - m.drag[t]) / case.mass - g * sin(m.gamma[t]),
+    }
+
+    def equation(state: str) -> Any:
+        return lambda m, t: m.component(f"{state}_rate")[t] == m.period * rates[state](m, t)
+
+    for state in rates:
+        m.add_component(f"{state}_rate", DerivativeVar(m.component(state)))
+        m.add_component(f"{state}_equation", Constraint(m.t, rule=equation(state)))
+
+
+def _add_limits(m: Any, case: Case) -> None:
+    """The limits that are not bounds of a variable. Each is named after its row of the case."""
+    if (band := case.altitude_band) is not None:
+        m.floor = Var(initialize=case.altitude)
+        m.above_floor = Constraint(m.t, rule=lambda m, t: m.z[t] - m.floor >= 0)
+        m.altitude_band = Constraint(m.t, rule=lambda m, t: m.z[t] - m.floor <= band)
+    if (least := case.load_factor_min) is not None:
+        m.load_factor_min = Constraint(m.t, rule=lambda m, t: m.load_factor[t] >= least)
+    if (most := case.load_factor_max) is not None:
+        m.load_factor_max = Constraint(m.t, rule=lambda m, t: m.load_factor[t] <= most)
+
+
+def _add_scales(m: Any, case: Case, level: LevelFlight, period: float) -> None:
+    height = level.speed**2 / case.gravity
+    lift = case.wing.coefficients
+    sizes = {
+        "period": period,
+        "x": level.speed * period,
+        "z": height,
+        "floor": height,
+        "gamma": 1.0,
+        "speed": level.speed,
+        # The angle that would double the lift.
+        "alpha": lift(level.alpha)[0]
+        * 0.02
+        / max(lift(level.alpha)[0] - lift(level.alpha - 0.02)[0], 0.02),
+        "thrust": level.thrust,
+        "throttle": 1.0 if hasattr(m, "burning") else max(level.throttle, 0.01),
+        "burning": max(level.throttle, 0.01),
+        "mean_consumption": level.consumption,
+        "objective": level.consumption,
+    }
+    m.scaling_factor = Suffix(direction=Suffix.EXPORT)
+    for name, size in sizes.items():
+        if (component := m.component(name)) is not None:
+            m.scaling_factor.set_value(component, 1 / size, expand=False)

@@ -1,0 +1,44 @@
+"""A first guess from the aircraft alone: one phugoid swing, with a burn at its lowest point."""
+
+import math
+
+import numpy as np
+
+from pyomo_uav.aircraft.case import Case
+from pyomo_uav.aircraft.level import LevelFlight
+from pyomo_uav.arrays import Array
+
+# The speed's swing as a share of level speed. Much smaller ones fall back into level flight.
+SWING = 0.17
+# In a phugoid, γ swings about this many times as much.
+_GAMMA_PER_SWING = 1.3
+# The pulse is no narrower than this share of the period, so that a coarse mesh sees it.
+_NARROWEST = 1 / 16
+
+
+def swinging_guess(
+    case: Case, level: LevelFlight, period: float, shares: Array, swing: float = SWING
+) -> dict[str, Array]:
+    """Each variable of the model at these shares of the period."""
+    room = [
+        swing,
+        (case.gamma_max or math.inf) / _GAMMA_PER_SWING,
+        (case.altitude_band or math.inf) * case.gravity / (2 * level.speed**2),
+        (case.speed_max or math.inf) / level.speed - 1,
+        ((case.load_factor_max or math.inf) - 1) / 2,
+    ]
+    swing, angle = max(min(room), swing / 10), 2 * np.pi * shares
+    speed = level.speed * (1 + swing * np.cos(angle))
+    duty = min(max(level.throttle, 0.0), 1.0)
+    width = max(duty, _NARROWEST)
+    # A pulse with sloping sides, whose area is that of level flight's thrust.
+    from_middle = np.abs((shares + 0.5) % 1 - 0.5)
+    pulse = duty / width * np.clip((width / 2 - from_middle) / (_NARROWEST / 2) + 0.5, 0, 1)
+    return {
+        "x": level.speed * period * shares,
+        "z": case.altitude + swing * level.speed**2 / case.gravity * (1 - np.cos(angle)),
+        "gamma": _GAMMA_PER_SWING * swing * np.sin(angle),
+        "speed": speed,
+        "alpha": np.full(np.shape(shares), level.alpha),
+        "throttle": pulse,
+    }

@@ -1,0 +1,164 @@
+"""Everything that can be wrong with a case, found together and before any solve."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+from pyomo_uav.aircraft import air
+from pyomo_uav.aircraft.engines import Engine
+from pyomo_uav.aircraft.wings import Polar
+from pyomo_uav.errors import InputError
+
+#: The rows concerned, and a sentence or two about them.
+Fault = tuple[tuple[str, ...], str]
+
+ENGINE_KINDS = ("jet", "piston", "electric")
+# Sizes outside this range are slips of the finger, and would overflow once squared or cubed.
+_SMALLEST, _LARGEST = 1e-12, 1e9
+_HINTS = {
+    "rad": 'If you meant degrees, write "deg" in the unit column.',
+    "1/rad": 'If it is per degree, write "1/deg" in the unit column.',
+    "kg/(N*s)": 'If it is per hour, write its unit, such as "lb/lbf/h" or "kg/(N*h)".',
+    "kg/J": 'Write its unit, such as "g/kWh" or "lb/hp/h".',
+}
+
+
+class CaseError(InputError):
+    def __init__(self, faults: list[Fault]) -> None:
+        super().__init__("\n".join(text for _, text in faults))
+        self.faults = faults
+
+    def __reduce__(self) -> tuple[type, tuple[list[Fault]]]:
+        return CaseError, (self.faults,)
+
+
+def quantity(unit: str, default: float | None = None, **rules: Any) -> Any:
+    """A numeric row. Its rules: ``above``, ``least``, ``most``, ``required`` and ``engines``."""
+    return dataclasses.field(default=default, metadata={"unit": unit, **rules})
+
+
+def faults_of(case: Any) -> list[Fault]:
+    faults = list(_faults_in_rows(case))
+    unsound = {name for names, _ in faults for name in names}
+    sound = {
+        field.name: getattr(case, field.name)
+        for field in dataclasses.fields(case)
+        if field.name not in unsound and getattr(case, field.name) is not None
+    }
+    return faults + list(_faults_in_the_wing(case, sound)) + list(_contradictions(case, sound))
+
+
+def _faults_in_rows(case: Any) -> Iterator[Fault]:
+    kind = "custom" if isinstance(case.engine, Engine) else case.engine
+    known = kind in ENGINE_KINDS or isinstance(case.engine, Engine)
+    if not known:
+        yield ("engine",), f"engine is {kind!r}. Write jet, piston or electric, or pass an Engine."
+    if not isinstance(case.name, str):
+        yield ("name",), f"name is {case.name!r}. Give text."
+    if case.glide not in (None, "idle", "stop"):
+        yield ("glide",), f"glide is {case.glide!r}. Write idle or stop."
+    if not isinstance(case.polar, Polar | None):
+        yield ("polar",), "polar must be read from its file: pass the path to read_case."
+    for field in dataclasses.fields(case):
+        name, rules, given = field.name, field.metadata, getattr(case, field.name)
+        applies = kind in rules.get("engines", [kind])
+        if given is None:
+            if applies and "unit" in rules and (rules.get("required") or field.default is not None):
+                yield (name,), _missing(name, rules["unit"])
+        elif known and not applies:
+            owners = " or ".join(rules["engines"])
+            yield (name,), f"{name} belongs to a {owners} engine, and engine is {kind}. Remove it."
+        elif "unit" in rules and (fault := _out_of_range(name, given, rules)):
+            yield (name,), fault
+
+
+def _missing(name: str, unit: str) -> str:
+    return f"{name} is missing. Add a row: {name},VALUE{',' + unit if unit else ''}"
+
+
+def _out_of_range(name: str, given: Any, rules: Any) -> str | None:
+    if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(given):
+        return f"{name} is {given!r}. Give a finite number."
+    number, unit = float(given), rules["unit"]
+    shown = f"{name} is {number:g} {unit}".strip()
+    if unit == "rad":
+        shown += f" ({math.degrees(number):.4g}°)"
+    if number <= rules.get("above", -math.inf):
+        return f"{shown}. It must be above {rules['above']:g}."
+    if number < rules.get("least", -math.inf):
+        return f"{shown}. " + _HINTS.get(unit, f"It must be at least {rules['least']:g}.")
+    if number > rules.get("most", math.inf):
+        return f"{shown}. " + _HINTS.get(unit, f"It must be at most {rules['most']:g}.")
+    if abs(number) > _LARGEST or ("above" in rules and number < _SMALLEST):
+        return f"{shown}, which no aircraft has. Check its digits and its unit."
+    return None
+
+
+def _faults_in_the_wing(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
+    polar = sound.get("polar")
+    if case.polar is None:
+        for name in ("cd0", "oswald", "cl0", "cl_alpha"):
+            if getattr(case, name) is None:
+                yield (name,), _missing(name, "1/rad" * (name == "cl_alpha")) + " (or give a polar)"
+    elif polar is not None:
+        for name in ("cl0", "cl_alpha", *(() if polar.section else ("oswald",))):
+            if getattr(case, name) is not None:
+                yield (name,), f"{name} and polar both describe the wing. Remove one of them."
+        if polar.inviscid and case.cd0 is None:
+            yield (
+                ("polar",),
+                (
+                    f"{polar.source} is inviscid: "
+                    "it has no skin friction, so every saving would be "
+                    "false. Run a viscous analysis, or add a cd0 row to the case."
+                ),
+            )
+    needs_planform = case.polar is None or (polar is not None and polar.section)
+    if needs_planform and case.aspect_ratio is None and case.span is None:
+        why = " The polar is of an airfoil section, and must be corrected for it." * bool(polar)
+        yield ("aspect_ratio",), f"aspect_ratio is missing.{why} Add that row, or a span row."
+    if {"aspect_ratio", "span", "wing_area"} <= set(sound):
+        implied = case.span**2 / case.wing_area
+        if not math.isclose(implied, case.aspect_ratio, rel_tol=0.01):
+            yield (
+                ("aspect_ratio", "span"),
+                (
+                    f"aspect_ratio is {case.aspect_ratio:g}, but span and wing_area make it "
+                    f"{implied:.4g}. Keep one of aspect_ratio and span."
+                ),
+            )
+
+
+def _contradictions(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
+    # For each pair, whether the two may be equal.
+    pairs = {
+        ("thrust_min", "thrust_max"): False,
+        ("alpha_min", "alpha_max"): False,
+        ("period_min", "period_max"): True,
+        ("speed_min", "speed_max"): False,
+        ("burn_min", "period_max"): False,
+    }
+    for (low, high), may_meet in pairs.items():
+        least, most = sound.get(low, -math.inf), sound.get(high, math.inf)
+        if least > most or (least == most and not may_meet):
+            clash = f"{low} ({least:g}) and {high} ({most:g}) contradict each other."
+            yield (low, high), f"{clash} Make {low} the smaller."
+    for name, sign, remedy in (
+        ("load_factor_min", 1, "1 or less"),
+        ("load_factor_max", -1, "1 or more"),
+    ):
+        if name in sound and sign * (sound[name] - 1) > 0:
+            yield (
+                (name,),
+                f"{name} is {sound[name]:g}, which rules out level flight. Give {remedy}.",
+            )
+    if case.density is None and not air.LOWEST <= sound.get("altitude", 0) <= air.HIGHEST:
+        yield (
+            ("altitude",),
+            (
+                f"altitude is {case.altitude:g} m, and the standard atmosphere here runs from "
+                f"{air.LOWEST:g} to {air.HIGHEST:g} m. Check the unit, or add a density row."
+            ),
+        )

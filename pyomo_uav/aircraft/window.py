@@ -1,0 +1,50 @@
+"""The periods that a search covers."""
+
+import math
+from typing import NamedTuple
+
+from pyomo_uav.aircraft.case import Case
+from pyomo_uav.aircraft.level import LevelFlight
+from pyomo_uav.errors import InputError
+
+# In phugoid periods. The first optimum lies near FIRST_OPTIMUM.
+SHORTEST, FIRST_OPTIMUM, LONGEST = 0.5, 1.06, 1.5
+# A narrow band favours quick cycles.
+_SHORTEST_IN_A_BAND = 0.2
+# Limits on what can be asked for, in phugoid periods.
+_LEAST, _MOST = 0.01, 400
+_ROUNDING = 1e-8
+
+
+class Window(NamedTuple):
+    shortest: float
+    longest: float
+
+    def clip(self, period: float) -> float:
+        return min(max(period, self.shortest), self.longest)
+
+    def repeats(self, period: float) -> int:
+        """How often a cycle must be flown to last a period in the window, or 0 if it cannot."""
+        count = max(1, math.ceil(self.shortest / period * (1 - _ROUNDING)))
+        return count if count * period <= self.longest * (1 + _ROUNDING) else 0
+
+
+def period_window(case: Case, level: LevelFlight) -> Window:
+    """The case's own limits, and for a missing one the default or what the band allows."""
+    phugoid = level.phugoid_period
+    for name, least in (("period_min", _LEAST), ("period_max", _LEAST), ("burn_min", 0)):
+        given = getattr(case, name)
+        if given is not None and not least * phugoid <= given <= _MOST * phugoid:
+            raise InputError(
+                f"{name} is {given:g} s. For this aircraft, give from {least * phugoid:.2g} to "
+                f"{_MOST * phugoid:.0f} s, which is {_MOST} phugoid periods."
+            )
+    shortest, longest = SHORTEST * phugoid, LONGEST * phugoid
+    if case.altitude_band is not None:
+        shortest = _SHORTEST_IN_A_BAND * phugoid
+        longest = _MOST * phugoid  # It is the band that ends a cycle, however slow its climb.
+    if case.period_max is not None:
+        shortest, longest = min(shortest, case.period_max / 2), case.period_max
+    elif case.period_min is not None:
+        longest = max(longest, LONGEST * case.period_min)
+    return Window(case.period_min or shortest, longest)

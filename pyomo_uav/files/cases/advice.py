@@ -1,0 +1,82 @@
+"""What to write in place of a name that a case does not have. A wrong guess is worse than none."""
+
+import difflib
+import re
+
+from pyomo_uav.aircraft import FIELDS
+from pyomo_uav.files.tables import key_of
+
+_ROWS = {key_of(name): name for name in FIELDS}
+# Other people's names for a row.
+_SYNONYMS = {
+    "mass": "mtow mtom auw tow weight takeoffweight takeoffmass grossweight allupweight totalmass",
+    "span": "wingspan b",
+    "wing_area": "area s sref referencearea wingsurface",
+    "aspect_ratio": "ar",
+    "oswald": "e oswaldefficiency oswaldfactor spanefficiency",
+    "cd0": "cdo parasitedrag zeroliftdrag",
+    "cl0": "clo",
+    "cl_alpha": "cla liftslope liftcurveslope",
+    "alpha_max": "aoamax stallangle alphastall",
+    "thrust_max": "thrust staticthrust",
+    "thrust_min": "idlethrust",
+    "altitude_band": "band heightband",
+    "power_max": "power shaftpower enginepower motorpower ratedpower",
+    "propeller_diameter": "propdiameter diameter",
+    "propeller_efficiency": "propefficiency",
+    "density": "rho airdensity",
+    "altitude": "alt height cruisealtitude",
+    "speed_min": "vmin airspeedmin",
+    "speed_max": "vmax vne topspeed airspeedmax",
+    "load_factor_max": "nmax gmax glimit",
+    "load_factor_min": "nmin gmin",
+    "gamma_max": "climbangle climbanglemax pathanglemax",
+}
+# What has no row of its own, and what comes nearest.
+_ELSEWHERE = {
+    "pitchmax pitch pitchlimit": "Pitch is γ + α: limit those by gamma_max and alpha_max.",
+    "clmax": "The most lift follows from alpha_max: give the angle at which the wing reaches it.",
+    "stallspeed vstall vs": "The stall follows from alpha_max. For a margin, give speed_min.",
+    "ceiling floor altitudemax altitudemin": "Give altitude, and altitude_band for the swing.",
+    "propeller prop": "Give propeller_diameter, the first of its two sizes.",
+    "motors engines enginecount motorcount": "Give the power_max or thrust_max of all together.",
+    "kv motorkv": "A motor is described by power_max and motor_efficiency.",
+    "battery batterycapacity capacity energy": "Give it to `pyomo-uav endurance` as --energy.",
+    "fuel fuelmass fuelcapacity": "Count it in mass, and give it to `endurance` as --fuel.",
+    "sfc": "Give tsfc for a jet, or bsfc for a piston engine.",
+    "period": "Give period_min and period_max.",
+    "speed airspeed cruisespeed": "The speed is optimised, between speed_min and speed_max.",
+    "payload payloadmass emptymass emptyweight": "Count it in mass.",
+    "payloadpower": "The model has only the power for flight. Remove the row.",
+    "wind headwind windspeed": "A steady wind does not change the time aloft. Remove the row.",
+    "bankangle bank loiterradius turnradius": "The flight has no turns. Remove the row.",
+}
+# A slip of the finger leaves this much of a word as it was.
+_ALIKE = 0.75
+
+
+def advice_on(title: str) -> str:
+    words = re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:60]).lower())
+    words = [{"maximum": "max", "minimum": "min"}.get(word, word) for word in words]
+    # "max speed" is "speed max".
+    keys = {"".join(words), "".join(words[1:] + words[:1])}
+    for others, advice in _ELSEWHERE.items():
+        if keys.intersection(others.split()):
+            return advice
+    named = [_ROWS[key] for key in keys if key in _ROWS]
+    named += [row for row, others in _SYNONYMS.items() if keys.intersection(others.split())]
+    meant = named or [row for row in FIELDS if _is_a_slip(words, row.split("_"))]
+    if len(meant) == 1:
+        return f"Did you mean {meant[0]}?"
+    return "The manual's page on case files lists the names."
+
+
+def _is_a_slip(words: list[str], meant: list[str]) -> bool:
+    """Word by word, since a shared "max" does not make pitch_max a slip for alpha_max."""
+    if len(words) != len(meant):
+        return difflib.SequenceMatcher(None, "".join(words), "".join(meant)).ratio() > 0.9
+    return all(
+        sorted(word) == sorted(other)
+        or difflib.SequenceMatcher(None, word, other).ratio() >= _ALIKE
+        for word, other in zip(words, meant, strict=True)
+    )

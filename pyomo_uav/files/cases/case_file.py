@@ -1,0 +1,209 @@
+"""Case files: read into a Case with every fault reported at once, and written back in SI."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from pyomo_uav.aircraft import FIELDS, UNITS, Case, CaseError, Engine, displaced_by
+from pyomo_uav.errors import InputError
+from pyomo_uav.files import tables
+from pyomo_uav.files.cases import rows as case_rows
+from pyomo_uav.files.cases.rows import Entry, known_name, unknown_name
+from pyomo_uav.files.examples import example_path
+from pyomo_uav.files.polars import read_polar
+from pyomo_uav.files.tables import NumberError, Numbers, SizeLimit, Table, UnitError
+
+CASE_LIMIT = SizeLimit(megabytes=1, rows=10_000)
+FLEET_LIMIT = SizeLimit(megabytes=50, rows=100_000)
+SAVED_POLAR = "polar.csv"
+PolarReader = Callable[[Path], Any]
+
+
+def read_case(path: str | Path, **overrides: Any) -> Case:
+    """Read a case file, or a shipped aircraft by name. Keywords override its rows.
+
+    A keyword's value is a number in SI, or text with a unit, such as ``mass="30 lb"``.
+    None removes the row.
+    """
+    return _one_case(path, overrides, read_polar)
+
+
+def read_saved_case(path: Path, **overrides: Any) -> Case:
+    """A run's own polar was accepted when it was solved, and is not screened again."""
+    return _one_case(path, overrides, partial(read_polar, screened=False))
+
+
+def _one_case(path: str | Path, overrides: Mapping[str, Any], polar_reader: PolarReader) -> Case:
+    table = tables.read_table(_located(path), CASE_LIMIT, case_rows.score, case_rows.holds_a_case)
+    aircraft = case_rows.aircraft_in(table)
+    if len(aircraft) > 1:
+        lines = aircraft[1][0].line if aircraft[1] else None
+        raise table.refuse(
+            lines, "this is a second aircraft. Keep one, or solve them all with `pyomo-uav sweep`."
+        )
+    return _only_case(table, aircraft[0], parse_overrides(overrides), polar_reader)
+
+
+def _only_case(
+    table: Table, entries: list[Entry], changes: dict[str, Any], polar_reader: PolarReader
+) -> Case:
+    numbers = Numbers(entry.value for entry in entries if entry.name in UNITS)
+    case = _case(table, entries, numbers, changes, polar_reader)
+    table.raise_faults()
+    assert case is not None
+    return case
+
+
+def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, Any], Case | str]]:
+    """Each aircraft in a file: the rows that were given, and its case or what is wrong with it."""
+    table = tables.read_table(_located(path), FLEET_LIMIT, case_rows.score, case_rows.holds_a_case)
+    aircraft, changes = case_rows.aircraft_in(table), parse_overrides(overrides)
+    if len(aircraft) == 1:
+        return [({}, _only_case(table, aircraft[0], changes, read_polar))]
+    table.raise_faults()
+    numbers = Numbers(
+        entry.value for entries in aircraft for entry in entries if entry.name in UNITS
+    )
+    read_once = cache(read_polar)
+    fleet: list[tuple[dict[str, Any], Case | str]] = []
+    for entries in aircraft:
+        own = Table(table.path, table.limit)
+        case = _case(own, entries, numbers, changes, read_once)
+        given = {
+            entry.name: getattr(case, entry.name)
+            if case and entry.name != "polar"
+            else tables.from_cell(entry.value)
+            if entry.name not in UNITS
+            else None
+            for entry in entries
+        }
+        fleet.append((given, case or str(own.error()).replace("\n", " ")))
+    return fleet
+
+
+def parse_overrides(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Values for Case's own fields, from numbers or from text with units."""
+    changes: dict[str, Any] = {}
+    for title, given in overrides.items():
+        name = known_name(title)
+        if name is None:
+            raise InputError(unknown_name(title))
+        if name in changes:
+            raise InputError(f"{name} is set twice. Keep one.")
+        if isinstance(given, str | Path):
+            entry = Entry(None, name, str(given), tables.marked_ending(title)[1])
+            given = _value(entry, Numbers(), Path(), read_polar)
+        changes[name] = given
+    return changes
+
+
+def parse_quantity(
+    name: str, text: str, unit: str, numbers: Numbers | None = None, written: str = ""
+) -> float:
+    """Text such as ``30 lb`` in a given unit. ``written`` is a unit that stands elsewhere."""
+    try:
+        number, after = (numbers or Numbers()).split(text.partition("#")[0])
+        if name.startswith("load_factor"):  # Quoted in g, which would be read as grams.
+            after, written = (part if part.lower() != "g" else "" for part in (after, written))
+        factor = tables.factor_to(unit, after or written)
+        if after and written and factor != tables.factor_to(unit, written):
+            raise UnitError(f"has two units, {after!r} and {written!r}. Keep one")
+    except (NumberError, UnitError) as error:
+        raise InputError(f"{name} {error}.") from None
+    return number * factor
+
+
+def _located(path: str | Path) -> Path:
+    if not isinstance(path, str | Path):
+        raise InputError(f"A case is read from a path, not from {path!r}.")
+    return example_path(str(path)) or Path(path)
+
+
+def _value(entry: Entry, numbers: Numbers, folder: Path, polar_reader: PolarReader) -> Any:
+    name, text = entry.name, entry.value
+    if name in UNITS:
+        return parse_quantity(name, text, UNITS[name], numbers, entry.unit)
+    if not text.strip() and name != "name":
+        raise InputError(f"{name} has no value. Give it one, or remove the row.")
+    if entry.unit.strip("-–—") and entry.unit.lower() not in ("unitless", "none", "text"):
+        raise InputError(
+            f"{name} is text, and has the unit {entry.unit[:40]!r}. "
+            "Put text with a comma in quotes."
+        )
+    if name == "polar":
+        plain = folder / text.strip()
+        return polar_reader(plain if "\\" not in text else folder / text.strip().replace("\\", "/"))
+    if name == "engine" and text == "custom":
+        raise InputError(
+            "engine was an object in a script, which a file cannot hold. Pass it again as engine=."
+        )
+    return tables.from_cell(text) if name == "name" else text.strip().lower()
+
+
+def _case(
+    table: Table,
+    entries: list[Entry],
+    numbers: Numbers,
+    changes: dict[str, Any],
+    polar_reader: PolarReader,
+) -> Case | None:
+    """None if there are faults, which are then on the table."""
+    replaced = {**displaced_by(changes), **changes}
+    values: dict[str, Any] = {"name": table.path.stem}
+    lines: dict[str, int | None] = {}
+    # A row that has its own fault, or that a misspelt one stands for, is not also called missing.
+    excused = {name for name in FIELDS for _, text in table.faults if f"mean {name}?" in text}
+    for entry in entries:
+        if entry.name in lines:
+            table.fault(
+                entry.line,
+                f"{entry.name} is given twice, first on line {lines[entry.name]}. Keep one.",
+            )
+            continue
+        lines[entry.name] = entry.line
+        if entry.unit == "?":
+            excused.add(entry.name)
+        elif entry.name not in replaced:
+            try:
+                values[entry.name] = _value(entry, numbers, table.path.parent, polar_reader)
+            except InputError as error:
+                table.fault(entry.line, str(error))
+                excused.add(entry.name)
+    excused |= {name for row in excused for name in displaced_by({row: "?"})}
+    if "polar" in excused:  # Whether the planform is needed depends on the polar.
+        excused.add("aspect_ratio")
+    try:
+        given = {name: value for name, value in {**values, **replaced}.items() if value is not None}
+        case = Case(**given)
+    except CaseError as error:
+        for names, text in error.faults:
+            if not excused.intersection(names):
+                overridden = any(changes.get(name) is not None for name in names)
+                line = next(
+                    (lines[name] for name in names if name in lines and name not in changes), None
+                )
+                table.fault(line, f"with the value that you set, {text}" if overridden else text)
+        return None
+    except InputError as error:
+        table.fault(lines.get("polar"), str(error))
+        return None
+    return None if table.faults else case
+
+
+def case_text(case: Case) -> str:
+    """A case file that reads back as exactly this case."""
+    rows = ["name,value,unit"]
+    for name in FIELDS:
+        value = getattr(case, name)
+        if name == "polar" and value is not None:
+            value = SAVED_POLAR
+        if isinstance(value, Engine):
+            value = "custom"
+        if value is not None:
+            rows.append(
+                f"{name},{value!r},{UNITS[name]}"
+                if name in UNITS
+                else f"{name},{tables.as_cell(value)},"
+            )
+    return "\n".join(rows) + "\n"

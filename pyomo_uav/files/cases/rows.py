@@ -1,0 +1,220 @@
+"""Finds the names, values and units in a case file, laid out down the page or across it."""
+
+import re
+from itertools import islice
+from typing import NamedTuple
+
+from pyomo_uav.aircraft import FIELDS, UNITS
+from pyomo_uav.files import tables
+from pyomo_uav.files.cases.advice import advice_on
+from pyomo_uav.files.tables import Line, Table
+
+_NAMES = {tables.key_of(name): name for name in FIELDS}
+_HEADINGS = {
+    **dict.fromkeys(["name", "names", "parameter", "quantity", "variable", "key"], "name"),
+    **dict.fromkeys(["value", "values"], "value"),
+    **dict.fromkeys(["unit", "units"], "unit"),
+}
+_PER_UNIT = re.compile(r"1\s*(/|$)")
+# A row with this many known names is a header across the page.
+_FEWEST_ACROSS = 3
+
+
+class Entry(NamedTuple):
+    line: int | None
+    name: str
+    value: str
+    unit: str
+
+
+def known_name(title: str) -> str | None:
+    """The row that a title names. A wrong unit in brackets is a fault of that row, found later."""
+    if len(title) > tables.LONGEST:
+        return None
+    name, ending = tables.marked_ending(title)
+    row = _NAMES.get(tables.key_of(name))
+    # After a bare slash, what is no unit makes a ratio, such as thrust_max/mass.
+    if row and ending and not tables.bracketed(title):
+        return (
+            row
+            if tables.is_unit(ending, common=True) or tables.fits(UNITS.get(row, ""), ending)
+            else None
+        )
+    return row
+
+
+def unknown_name(title: str) -> str:
+    advice = advice_on((tables.bracketed(title) or [title])[0])
+    return f"{title[:60]!r} is not a name that a case has. {advice}"
+
+
+def score(lines: list[Line]) -> float:
+    rows = [line.cells for line in lines if not line.is_comment and len(line.cells) > 1]
+    return sum(
+        known_name(cell) is not None and not set(cell) & set(",;|\t")
+        for cells in rows
+        for cell in cells
+    )
+
+
+def holds_a_case(table: Table) -> bool:
+    return score(list(islice(table.scan(), tables.LINES_SAMPLED))) > _FEWEST_ACROSS
+
+
+def aircraft_in(table: Table, fewest_across: int = _FEWEST_ACROSS) -> list[list[Entry]]:
+    """The entries of each aircraft in a file. Only a layout across the page can hold several."""
+    lines = [line for line in table.lines if not line.is_comment]
+    for position, line in enumerate(lines):
+        if _headings(line):
+            break
+        known = sum(known_name(cell) is not None for cell in line.cells)
+        if known >= fewest_across and not any(map(tables.starts_with_number, line.cells)):
+            _refuse_data_in_titles(table, lines[:position])
+            return _across(table, line, lines[position + 1 :])
+    return [_down(table, lines)]
+
+
+def _headings(line: Line) -> dict[str, int] | None:
+    found = {
+        _HEADINGS.get(tables.key_of(cell), ""): column for column, cell in enumerate(line.cells)
+    }
+    return found if "name" in found and "value" in found else None
+
+
+def _is_data(line: Line) -> bool:
+    cells = line.cells
+    return bool(known_name(cells[0])) or (1 < len(cells) < 4 and tables.is_number(cells[1]))
+
+
+def _refuse_data_in_titles(table: Table, titles: list[Line]) -> None:
+    for line in titles:
+        if len(line.cells) > 1 and _is_data(line):
+            table.fault(
+                line.number,
+                f"{line.cells[0][:60]!r} stands above the header. "
+                "Make it a column, or start the line with #.",
+            )
+
+
+def _down(table: Table, lines: list[Line]) -> list[Entry]:
+    if table.separator == tables.SPACES:
+        lines = [line if _headings(line) else _regrouped(line) for line in lines]
+    header = next((line for line in lines if _headings(line)), None)
+    columns = (header and _headings(header)) or {"name": 0, "value": 1}
+    width = max(len(header.cells) if header else 0, 3)
+    if "unit" not in columns and (header is None or len(header.cells) == 2):
+        columns["unit"] = 2
+    first = header or next((line for line in lines if _is_data(line) and len(line.cells) > 1), None)
+    table.require_at_most_the_limit(
+        sum(line.number > (header.number if header else 0) for line in lines)
+    )
+    entries = []
+    for line in lines:
+        # Above the header, a line that is not a name with a value is a title.
+        is_title = (
+            first is not None
+            and line.number < first.number
+            and not (len(line.cells) > 1 and _is_data(line))
+        )
+        if (is_title and (header or len(line.cells) == 1)) or (
+            header and line.cells == header.cells
+        ):
+            continue
+        title, value, unit = (
+            line.cell(columns.get(role, -1)) for role in ("name", "value", "unit")
+        )
+        after = line.cell(columns["value"] + 1)
+        if (
+            table.separator == ","
+            and tables.is_number(value)
+            and after[:1].isdigit()
+            and not after.startswith(("1/", "1 /"))
+            and (after != "1" or "." not in value)
+        ):
+            table.fault(
+                line.number,
+                f"{title} reads {value},{after}, and the comma also separates the "
+                "columns. Write a decimal point, or leave the unit empty.",
+            )
+            entries.append(Entry(line.number, known_name(title) or "", "", "?"))
+        elif len(line.cells) > width:
+            table.fault(
+                line.number,
+                "there are more cells than name, value and unit. "
+                f"Remove {line.cells[width][:40]!r}, or start a remark with #.",
+            )
+        else:
+            entries += _entry(table, line.number, title, value, unit)
+    return entries
+
+
+def _regrouped(line: Line) -> Line:
+    """Words as a name, which may have spaces in it, and a value with its unit."""
+    words = [word for word in line.cells if word not in ("=", ":")] or line.cells
+    known = (
+        count
+        for count in (4, 3, 2, 1)
+        if count <= len(words) and known_name(" ".join(words[:count]))
+    )
+    count = next(known, None) or next(
+        (n for n, word in enumerate(words) if n and tables.starts_with_number(word)), len(words)
+    )
+    return Line(line.number, [" ".join(part) for part in (words[:count], words[count:]) if part])
+
+
+def _across(table: Table, header: Line, rows: list[Line]) -> list[list[Entry]]:
+    units: dict[int, str] = {}
+    # A row of units has no number in it but the 1 of a plain quantity.
+    if len(rows) > 1 and not any(
+        tables.starts_with_number(cell) and not _PER_UNIT.match(cell) for cell in rows[0].cells
+    ):
+        units, rows = dict(enumerate(rows[0].cells)), rows[1:]
+    if not rows:
+        raise table.refuse(header.number, "there is a header, and no row of values under it.")
+    table.require_at_most_the_limit(len(rows))
+    titles = dict(enumerate(header.cells))
+    known = {column for column, title in titles.items() if known_name(title)}
+    for column, title in titles.items():
+        if title and column not in known:
+            table.fault(header.number, unknown_name(title))
+    aircraft = []
+    for row in rows:
+        if any(cell and not titles.get(column) for column, cell in enumerate(row.cells)):
+            table.fault(
+                row.number,
+                "there are more values than names in the header. "
+                "Look for a decimal comma, or a missing name.",
+            )
+        elif table.separator == tables.SPACES and len(row.cells) != len(header.cells):
+            table.fault(
+                row.number,
+                "there are fewer values than names in the header. "
+                "Separate the columns with commas.",
+            )
+        else:
+            # Across the page, an empty cell is a row that this aircraft does not have.
+            filled = [
+                (titles[n], cell, units.get(n, ""))
+                for n, cell in enumerate(row.cells)
+                if cell and n in known
+            ]
+            aircraft.append(
+                [entry for cells in filled for entry in _entry(table, row.number, *cells)]
+            )
+    if not aircraft:
+        raise table.error()
+    return aircraft
+
+
+def _entry(table: Table, line: int, title: str, value: str, unit: str) -> list[Entry]:
+    name, in_title = known_name(title), tables.marked_ending(title)[1]
+    unit = unit.partition("#")[0].strip()
+    if name is None:
+        table.fault(
+            line,
+            unknown_name(title) if title else f"the value {value[:40]!r} has no name. Give it one.",
+        )
+        return []
+    if unit and in_title and unit != in_title:
+        table.fault(line, f"{name} has two units, {in_title!r} and {unit!r}. Keep one.")
+    return [Entry(line, name, value, unit or in_title)]

@@ -1,0 +1,240 @@
+"""Finds a log's header, and which of its columns are the time and the samples."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from pyomo_uav.files.tables import (
+    LINES_SAMPLED,
+    LONGEST,
+    SPACES,
+    Line,
+    Table,
+    bracketed,
+    fits,
+    is_number,
+    is_unit,
+    key_of,
+    marked_ending,
+    words_of,
+)
+
+WORDS = {"true": 1.0, "on": 1.0, "high": 1.0, "false": 0.0, "off": 0.0, "low": 0.0}
+GAP = re.compile(r"|[-+]?nan(\(ind\))?|n/?a|null|none|-+|\*+|[-+]?inf", re.IGNORECASE)
+CLOCK = re.compile(
+    r"[\d-]{0,10}[T ]?\d{1,6}:\d\d.*|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}( .*)?"
+)
+# A column under an earlier name wins. A name that only holds one of the first words comes next.
+_TIMES = ("time", "timestamp", "datetime", "elapsedtime", "elapsed", "zeit", "temps", "t")
+_TIME_WORDS = {"time", "timestamp", "elapsed", "utc", "uptime", "millis", "micros"}
+_COUNTERS = ("sample", "index", "sequence", "x")
+_TIME_UNITS = {
+    **{unit: unit for unit in ("s", "ms", "us", "ns", "min", "h")},
+    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["msec", "millis", "millisec", "milliseconds"], "ms"),
+    **dict.fromkeys(["µs", "μs", "usec", "micros", "microseconds"], "us"),
+}
+IN_THE_NAME, COUNTER, UNNAMED = len(_TIMES) + 1, len(_TIMES) + 2, len(_TIMES) + 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``rows`` are the first ones, and ``filled`` the columns that hold samples."""
+
+    header: Line | None
+    titles: list[str]
+    unit_row: list[str]
+    rows: list[Line]
+    filled: list[int]
+
+    def name_and_unit(self, column: int) -> tuple[str, str]:
+        """An ending is a unit only if it is one: ``control[1]`` is a name as a whole."""
+        title = self.titles[column]
+        name, ending = marked_ending(title)
+        if ending and is_unit(ending, common=not bracketed(title)):
+            return name, ending.strip("-")
+        return title, self.unit_row[column].strip("[]()").strip("-")
+
+    def date_column(self) -> int | None:
+        """One that holds each row's day, beside a time of day."""
+        is_a_day = [bool(re.fullmatch(r"\d{4}-\d\d-\d\d", cell)) for cell in self.rows[0].cells]
+        return is_a_day.index(True) if sum(is_a_day) == 1 else None
+
+    def time_unit(self, column: int) -> str:
+        title, below = self.titles[column], self.unit_row[column].strip("[]()")
+        for unit in (marked_ending(title)[1], below):
+            if unit.strip("-") and (unit.lower() in _TIME_UNITS or fits("s", unit)):
+                return _TIME_UNITS.get(unit.lower(), unit)
+        return _time_name(title)[1]
+
+
+def is_sample(cell: str) -> bool:
+    return len(cell) <= LONGEST and (
+        is_number(cell)
+        or bool(CLOCK.fullmatch(cell) or re.fullmatch(r"[-+\d.,]+ ?(%|°|[^\W\d]{1,4})", cell))
+        or cell.lower() in WORDS
+    )
+
+
+def time_rank(title: str) -> int:
+    """How surely a column is the time, by its name. Less is surer."""
+    return _time_name(title)[0]
+
+
+def _time_name(title: str) -> tuple[int, str]:
+    name, ending = marked_ending(title[:LONGEST])
+    if ending and not bracketed(title) and not (ending.lower() in _TIME_UNITS or fits("s", ending)):
+        return UNNAMED, ""  # A ratio, such as distance/time.
+    words, key = words_of(name), key_of(name)
+    for unit in filter(key.endswith, ("", *_TIME_UNITS)):
+        stem = key.removesuffix(unit)
+        if stem in _TIMES:
+            return _TIMES.index(stem), _TIME_UNITS.get(unit, "")
+        if not stem and len(unit) > 3:  # "seconds"
+            return len(_TIMES), _TIME_UNITS[unit]
+    if key in _COUNTERS:
+        return COUNTER, ""
+    if _TIME_WORDS.intersection(words):
+        return IN_THE_NAME, _TIME_UNITS.get(words[-1], "")
+    return UNNAMED, ""
+
+
+def layout_of(table: Table) -> Layout | None:
+    """None if there are no rows of samples."""
+    last = [line for line in table.last_lines() if not line.is_comment]
+    # The last rows show which columns hold samples, whatever stands above the first.
+    counts = Counter(
+        n for line in last[-20:] for n, cell in enumerate(line.cells) if is_sample(cell)
+    )
+    numeric = [column for column, count in counts.items() if 2 * count >= max(counts.values())]
+
+    def is_data(line: Line) -> bool:
+        cells = [line.cell(column) for column in numeric]
+        samples = sum(map(is_sample, cells))
+        gaps = sum(bool(GAP.fullmatch(cell)) for cell in cells)
+        return not line.is_comment and samples > 0 and 4 * (samples + gaps) > 3 * len(cells)
+
+    # Data starts where a row of samples is followed by another, which a date in a title is not.
+    lines: list[Line] = []
+    scan: Iterator[Line] = table.scan()
+    for line in scan if numeric else ():
+        if not (line.is_comment and lines and is_data(lines[-1])):
+            lines.append(line)
+        if len(lines) > 1 and is_data(lines[-2]) and is_data(lines[-1]):
+            break
+    else:
+        return None
+    start = len(lines) - 2
+    # A damaged first row is still a row, and must not pass for a header.
+    while start > 0 and _is_a_damaged_row(lines[max(start - 2, 0) : start], numeric):
+        start -= 1
+    rows = [line for line in [*lines[start:], *islice(scan, LINES_SAMPLED)] if not line.is_comment]
+    width = max(len(row.cells) for row in rows[:100])
+    filled = {n for row in rows + last for n, cell in enumerate(row.cells) if is_sample(cell)}
+    header, units = _header_rows(table, lines[:start], rows[0], width, len(filled))
+    titles: list[str] = []
+    if header is not None:
+        choices = table.title_choices(header)
+        titles = next((own for own in choices if len(own) == width), choices[0])
+        if table.separator == SPACES and len(titles) > width:
+            raise table.refuse(
+                header.number,
+                f"there are {len(titles)} names for {width} columns. "
+                "If a name has a space in it, put two between the names, or use commas.",
+            )
+    titles = [title or f"column {n + 1}" for n, title in enumerate(titles or [""] * width)]
+    is_in_place = units and (table.separator != SPACES or len(units.cells) == len(titles))
+    unit_row = [units.cell(n) if units and is_in_place else "" for n in range(len(titles))]
+    return Layout(header, titles, unit_row, rows, sorted(n for n in filled if n < len(titles)))
+
+
+def _header_rows(
+    table: Table, above: list[Line], first: Line, width: int, filled: int
+) -> tuple[Line | None, Line | None]:
+    """The row of names, and the row of units."""
+    above = [line for line in above if "".join(line.cells).strip("-= ")]
+    plain = [line for line in above[-LINES_SAMPLED:] if not line.is_comment]
+    widths = {line.number: max(map(len, table.title_choices(line))) for line in plain[-2:]}
+    headers = [line for line in plain[-2:] if widths[line.number] >= min(width, 2)]
+    if not headers:  # In a comment, only as many words as there are columns make a header.
+        headers = [
+            line
+            for line in above[-LINES_SAMPLED:]
+            if line.is_comment and any(len(own) == width for own in table.title_choices(line))
+        ][-2:]
+    if not headers and plain and table.separator == "," and width == filled == 2:
+        raise table.refuse(
+            first.number, "there are more values than names in the header. Name every column."
+        )
+    # Under the names and the units, a data logger says how each column was sampled.
+    ranks = [min(map(time_rank, line.cells)) for line in plain[-3:] if len(line.cells) >= width - 2]
+    if len(ranks) == 3 and ranks[0] < COUNTER <= ranks[2] and "" in plain[-1].cells[:2]:
+        return plain[-3], plain[-2]
+    if len(headers) == 2 and _is_a_unit_row(*headers):
+        return headers[0], headers[1]
+    return (headers[-1] if headers else None), None
+
+
+def _is_a_damaged_row(lines: list[Line], numeric: list[int]) -> bool:
+    """Whether the last of one or two lines has samples in it, and is no oscilloscope's unit row."""
+    last = lines[-1]
+    cells = [last.cell(column) for column in sorted(numeric)]
+    if last.is_comment or len(last.cells) < 2 or not any(map(is_number, cells)):
+        return False
+    if is_sample(cells[0]) or len(lines) == 1:
+        return is_sample(cells[0])
+    is_header = len(lines[0].cells) >= len(last.cells) and not any(map(is_number, lines[0].cells))
+    return is_header and not _is_a_unit_row(*lines)
+
+
+def _is_a_unit_row(first: Line, second: Line) -> bool:
+    """Under the time stands a unit of time, and a row of names has a time's name there."""
+    below = [cell.strip("[]() ") for cell in second.cells]
+    if all(cell[:1] in "[(" for cell in second.cells):
+        return True
+    ranks = [time_rank(title) for title in first.cells]
+    if min(ranks) == UNNAMED:
+        short = all(len(cell) < 8 and is_unit(cell) for cell in below[:50])
+        # Two channels in volts cannot both be called so.
+        names_nothing = min(map(time_rank, below)) == UNNAMED or len(set(below)) < len(below)
+        return short and len(first.cells) >= len(below) and names_nothing
+    under_the_time = dict(enumerate(below)).get(ranks.index(min(ranks)), "").lower()
+    return under_the_time in (*_TIME_UNITS, "sequence", "", "-") or under_the_time.startswith("hh:")
+
+
+def column_called(table: Table, layout: Layout, wanted: str, among: list[int]) -> int:
+    """By the name exactly as the file has it, and failing that, without case, spacing or unit."""
+    titles, key = layout.titles, key_of(wanted)
+
+    def spellings(column: int) -> set[str]:
+        if key_of(marked_ending(titles[column])[0]) != key_of(marked_ending(wanted)[0]):
+            return set()
+        name, unit = layout.name_and_unit(column)
+        return {key_of(name + ending) for ending in ("", f"({unit})", f"[{unit}]")}
+
+    for matches in (
+        lambda n: titles[n] == wanted.strip(),
+        lambda n: marked_ending(titles[n])[0] == wanted and key in spellings(n),
+        lambda n: key_of(titles[n]) == key,
+        lambda n: key in spellings(n),
+        # A remark in brackets may be left out, but not an index.
+        lambda n: (
+            (parts := bracketed(titles[n])) and key_of(parts[0]) == key and not is_number(parts[1])
+        ),
+    ):
+        if found := list(filter(matches, among)):
+            break
+    if len(found) != 1:
+        others = [titles[n] for n in among if time_rank(titles[n])] or titles
+        count = "no column is" if not found else f"{len(found)} columns are"
+        raise table.refuse(
+            None,
+            f"{count} called {wanted!r}. The columns are: {listed(others)}.",
+        )
+    return found[0]
+
+
+def listed(titles: list[str], most: int = 40) -> str:
+    return ", ".join(title[:LONGEST] for title in titles[:most]) + ", …" * (len(titles) > most)

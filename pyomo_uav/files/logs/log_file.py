@@ -1,0 +1,148 @@
+"""Logs of samples against time: from an oscilloscope, a data logger or a spreadsheet."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.files import tables
+from pyomo_uav.files.logs import columns as log_columns
+from pyomo_uav.files.logs.columns import COUNTER, IN_THE_NAME, UNNAMED, Layout, listed, time_rank
+from pyomo_uav.files.logs.values import Column, read_columns
+from pyomo_uav.files.tables import Numbers, SizeLimit, Table
+
+SIGNAL_LIMIT = SizeLimit(megabytes=100, rows=2_000_000)
+_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Signal:
+    """``times`` are in seconds if the file says what its times are in. NaN marks a gap."""
+
+    name: str
+    unit: str
+    samples: Array
+    times: Array
+    time_label: str
+    notes: tuple[str, ...]
+
+
+def read_signal(path: str | Path, column: str | None = None, time: str | None = None) -> Signal:
+    table = tables.read_table(path, SIGNAL_LIMIT, tables.numeric_rows, _holds_a_log)
+    layout = log_columns.layout_of(table)
+    if layout is None:
+        raise table.refuse(
+            None, "there are no rows of samples. Give a time and a value on each line."
+        )
+    numbers, titles, notes = table.numbers(layout.rows), layout.titles, []
+    everything = list(range(len(titles)))
+    wanted = (
+        None if column is None else log_columns.column_called(table, layout, column, everything)
+    )
+    if time is None:
+        candidates = [position for position in layout.filled if position != wanted]
+        clock, rivals = _time_column(table, layout, candidates, numbers)
+    else:
+        clock, rivals = log_columns.column_called(table, layout, time, everything), []
+    if wanted is not None:
+        chosen = wanted
+    else:
+        filled = [position for position in layout.filled if position != clock]
+        if not filled:
+            raise table.refuse(None, "there is a column of times, and none of samples.")
+        chosen = next((n for n in filled if time_rank(titles[n]) == UNNAMED), filled[0])
+        if more := [titles[position] for position in filled if position != chosen]:
+            notes.append(
+                f"Read the column {titles[chosen]}. --column chooses another: {listed(more)}."
+            )
+
+    columns = [Column(table, layout, n, numbers) for n in (chosen, clock) if n is not None]
+    if (
+        clock is not None
+        and columns[1].is_time_of_day
+        and (day := layout.date_column()) is not None
+    ):
+        columns.append(Column(table, layout, day, numbers))
+    lines, (samples, *stamps) = read_columns(table, layout, columns, numbers)
+    times, label = np.arange(len(samples), dtype=float), "sample"
+    if clock is not None:
+        times, label = np.sum(stamps, axis=0), titles[clock]
+        ending = tables.marked_ending(label)[1]
+        if is_hhmmss := ending.lower().startswith("hhmmss") and not columns[1].is_clock:
+            times = times // 10_000 * 3600 + times // 100 % 100 * 60 + times % 100
+        if is_hhmmss or columns[1].is_time_of_day:  # At midnight it starts again.
+            times += _DAY * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY / 2)
+        _require_increasing(table, times, lines, label)
+        unit = (
+            "s" if columns[1].is_clock or is_hhmmss else layout.time_unit(clock) or columns[1].unit
+        )
+        if unit and tables.fits("s", unit):
+            times, label = times * tables.factor_to("s", unit), "time (s)"
+        # With one column beside the samples there was no choice.
+        if (ending and not unit) or (time is None and (rivals or len(layout.filled) > 2)):
+            stated = f"in {unit}" if label == "time (s)" else "as it is written"
+            notes.append(
+                f"The time is the column {titles[clock]}, {stated}. --time chooses another."
+            )
+    elif len(layout.filled) > 1:
+        notes.append("No column is named like a time, so the rows are counted. --time chooses one.")
+    if gaps := np.count_nonzero(np.isnan(samples)):
+        notes.append(f"{gaps} of the {len(samples)} samples are missing, and were left out.")
+    name, unit = layout.name_and_unit(chosen)
+    return Signal(name, unit or columns[0].unit, samples, times, label, tuple(notes))
+
+
+def _holds_a_log(table: Table) -> bool:
+    return tables.numeric_rows(table.last_lines()) > 4
+
+
+def _time_column(
+    table: Table, layout: Layout, among: list[int], numbers: Numbers
+) -> tuple[int | None, list[int]]:
+    """The best candidate by its name, among the columns that rise, and the other candidates."""
+    if not among or (len(layout.filled) < 2 and time_rank(layout.titles[among[0]]) == UNNAMED):
+        return None, []
+    ranks = {n: time_rank(layout.titles[n]) for n in among}
+    named = sorted((n for n in ranks if ranks[n] < UNNAMED), key=ranks.__getitem__)[:20]
+    rising = [n for n in dict.fromkeys([*named, among[0]]) if _rises(table, layout, n, numbers)]
+    if not rising or ranks[rising[0]] >= COUNTER:
+        # A column that is plainly the time stays so, and its fault is reported. T may be no time.
+        plainly = [n for n in named if ranks[n] < IN_THE_NAME and len(layout.titles[n]) > 1]
+        first = among[0]
+        is_a_clock = log_columns.CLOCK.fullmatch(layout.rows[0].cell(first))
+        unheaded = [first] if layout.header is None or is_a_clock else []
+        rising = [*plainly, *rising, *unheaded] or [n for n in named if ranks[n] < IN_THE_NAME]
+    if not rising:
+        return None, []
+    tied = [n for n in rising if ranks[n] == ranks[rising[0]] < COUNTER]
+    times, *others = (_first_times(table, layout, n, numbers) for n in tied or rising[:1])
+    if not all(np.allclose(times, other, equal_nan=True) for other in others):
+        raise table.refuse(
+            layout.header and layout.header.number,
+            f"each of {listed([layout.titles[n] for n in tied])} could be the time. "
+            "Choose one with --time.",
+        )
+    return rising[0], rising[1:]
+
+
+def _first_times(table: Table, layout: Layout, position: int, numbers: Numbers) -> Array:
+    """In seconds if they have a unit. Any fault in them is reported once the column is chosen."""
+    column = Column(Table(table.path, table.limit), layout, position, numbers)
+    cells, unit = [row.cell(position) for row in layout.rows], layout.time_unit(position)
+    values = column.read(cells, np.zeros(len(cells), dtype=int))
+    return values * (1 if column.is_clock else tables.factor_to("s", unit))
+
+
+def _rises(table: Table, layout: Layout, position: int, numbers: Numbers) -> bool:
+    return bool(np.mean(np.diff(_first_times(table, layout, position, numbers)) > 0) > 0.5)
+
+
+def _require_increasing(table: Table, times: Array, lines: Array, title: str) -> None:
+    for bad in np.flatnonzero(np.isnan(times) | ~(np.diff(times, prepend=-np.inf) > 0))[:1]:
+        cause = "is missing" if np.isnan(times[bad]) else "does not increase here"
+        raise table.refuse(
+            int(lines[bad]),
+            f"the time, in {title}, {cause}. "
+            "Sort the rows and remove repeats, or choose another column with --time.",
+        )

@@ -1,0 +1,116 @@
+"""A polar file may hold several sweeps of α, at other conditions. They are never blended."""
+
+import itertools
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.files.polars.columns import Layout, column_of
+from pyomo_uav.files.tables import Line, words_of
+
+# Straight flight with a clean wing has these at 0. The others have no value that is the right one.
+_NIL_IN_LEVEL_FLIGHT = re.compile(r"(beta|β|sideslip|flaps?|aileron|rudder|spoiler|airbrake)\b")
+_CONDITION = re.compile(r"(re|reynolds|rey|mach|ma|ncrit)\b")
+# Two stretches of rows describe other wings if they lie this far apart: in C_L, as a share of C_D.
+_OTHER_LIFT, _OTHER_DRAG = 0.04, 0.04
+# In degrees, and as a share: less than this is the same condition.
+_OTHER_ANGLE, _OTHER_CONDITION = 0.15, 0.05
+_FEWEST_IN_A_SWEEP, _MOST_COMPARED, _MOST_LISTED = 3, 8, 4
+
+
+def one_sweep(layout: Layout, values: Array) -> Array:
+    """Which rows to keep. ``values`` has α, C_L and C_D in each."""
+    kept = np.arange(len(values))
+    used = {layout.alpha.position, layout.lift.position, layout.drag.position}
+    names = {n: " ".join(words_of(title)) for n, title in enumerate(layout.titles) if n not in used}
+    for position in sorted(names, key=lambda n: not _NIL_IN_LEVEL_FLIGHT.match(names[n])):
+        sweeps, title = _grouped(layout, kept, position), layout.titles[position]
+        is_nil = _NIL_IN_LEVEL_FLIGHT.match(names[position])
+        labels = [Line(0, [label]) for label in sweeps]
+        numbers = column_of(labels, 0, layout.numbers)
+        # A tunnel's Mach number and a balance's sideslip jitter in their last digit.
+        least = _OTHER_ANGLE if is_nil else _OTHER_CONDITION * np.abs(numbers).max(initial=0)
+        is_condition = (
+            (is_nil or _CONDITION.match(names[position]))
+            and sweeps
+            and not np.ptp(numbers) <= least
+        )
+        if len(sweeps) < 2 or not (is_condition or _differ(values, list(sweeps.values()))):
+            continue
+        if not is_nil or not (numbers == 0).any():
+            described = [f"{title} = {value[:20]}" for value in sweeps]
+            raise _refusal(layout, described, list(sweeps.values()))
+        kept = list(sweeps.values())[int(np.argmax(numbers == 0))]
+        layout.notes.append(f"The polar has {len(sweeps)} sweeps. The one at {title} = 0 was used.")
+    for sweeps_in_order in (_runs(values[kept, 0]), _repeats(values[kept, 0])):
+        if _differ(values, stretches := [kept[own] for own in sweeps_in_order]):
+            raise _refusal(layout, ["one"] * len(stretches), stretches)
+    return kept
+
+
+def _grouped(layout: Layout, kept: Array, position: int) -> dict[str, Array]:
+    """The rows at each value of a column, unless it changes from row to row, as a speed may."""
+    groups, label = defaultdict(list), ""
+    for row in kept.tolist():  # A label may stand on its first row alone.
+        groups[label := layout.rows[row].cell(position) or label].append(row)
+    sweeps = {value: np.array(rows) for value, rows in groups.items()}
+    long = [rows for rows in sweeps.values() if len(rows) >= _FEWEST_IN_A_SWEEP]
+    return sweeps if 2 * sum(map(len, long)) > len(kept) else {}
+
+
+def _runs(alpha: Array) -> list[Array]:
+    """The stretches over which α keeps its direction."""
+    runs, direction = [[0]], 0.0
+    for row, step in enumerate(np.sign(np.diff(alpha)).tolist(), 1):
+        if step * direction < 0:
+            runs.append([])
+        direction = 0.0 if step * direction < 0 else step or direction
+        runs[-1].append(row)
+    return [np.array(run) for run in runs if len(run) > _FEWEST_IN_A_SWEEP]
+
+
+def _repeats(alpha: Array) -> list[Array]:
+    """Where most angles come twice or more: their first rows, and their last."""
+    _, first, counts = np.unique(alpha, return_index=True, return_counts=True)
+    last = len(alpha) - 1 - np.unique(alpha[::-1], return_index=True)[1]
+    return [first[counts > 1], last[counts > 1]] if np.median(counts) > 1 else []
+
+
+def _differ(values: Array, sweeps: list[Array]) -> bool:
+    """Whether two of them cover the same angles, with other coefficients."""
+    longest = sorted(sweeps, key=len, reverse=True)[:_MOST_COMPARED]
+    ordered = [values[rows[np.argsort(values[rows, 0])]] for rows in longest]
+    for one, other in itertools.combinations(ordered, 2):
+        # Each is interpolated to the other's angles, so that the errors of doing so cancel.
+        gaps = [
+            gap * sign for a, b, sign in ((one, other, 1), (other, one, -1)) for gap in _gaps(a, b)
+        ]
+        if len(gaps) == 2:
+            lift, drag = np.min(np.abs(gaps), axis=0) * (gaps[0] * gaps[1] > 0)
+            if lift > _OTHER_LIFT or drag > _OTHER_DRAG:
+                return True
+    return False
+
+
+def _gaps(one: Array, other: Array) -> list[Array]:
+    inside = one[(one[:, 0] >= other[0, 0]) & (one[:, 0] <= other[-1, 0])]
+    if len(inside) < 2 or len(other) < _FEWEST_IN_A_SWEEP:
+        return []
+    lift, drag = (inside[:, n] - np.interp(inside[:, 0], other[:, 0], other[:, n]) for n in (1, 2))
+    return [np.median([lift, drag / np.maximum(inside[:, 2], 1e-9)], axis=1)]
+
+
+def _refusal(layout: Layout, described: list[str], sweeps: list[Array]) -> InputError:
+    listed = [
+        f"{what} from line {layout.rows[rows.min()].number}"
+        for what, rows in zip(described[:_MOST_LISTED], sweeps, strict=False)
+    ]
+    more = ", and more" * (len(sweeps) > _MOST_LISTED)
+    return layout.table.refuse(
+        None,
+        f"it holds several sweeps: {', '.join(listed)}{more}. "
+        "Which is nearest to your level flight? Keep the rows of that one.",
+    )

@@ -1,0 +1,61 @@
+"""What a header says. It is a name as a whole, unless its end is a unit of the right kind."""
+
+import re
+from collections.abc import Container
+
+from pyomo_uav.files.tables.units import fits
+
+# No name or number is longer, and so no pattern ever meets a long cell.
+LONGEST = 120
+_OPENERS = {")": "(", "]": "[", "}": "{"}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+
+
+def key_of(name: str) -> str:
+    """A name without its letter case and its spacing."""
+    return re.sub(r"[\s_\-.:\u200b]+", "", name).casefold()
+
+
+def words_of(title: str) -> list[str]:
+    """``time``, ``boot`` and ``ms``, from ``time_boot_ms`` or ``TimeBootMS``."""
+    return [word.lower() for word in _WORD.findall(title[:LONGEST])]
+
+
+def bracketed(title: str) -> tuple[str, str] | None:
+    """What stands before the brackets that end a title, and what stands in them."""
+    title = title.strip()
+    opener = _OPENERS.get(title[-1:])
+    name, found, inside = title[:-1].partition(opener) if opener else ("", "", "")
+    return (name.strip(), inside.strip()) if found and name.strip() else None
+
+
+def marked_ending(title: str) -> tuple[str, str]:
+    """The two parts of ``mass (kg)``, ``mass [kg]``, ``mass/kg`` or ``mass, kg``.
+
+    Whether the second is a unit is for the caller to find out.
+    """
+    title = title.strip()
+    mark = re.search(r"[,/]", title)
+    parts = bracketed(title)
+    if mark and mark.start() and not (parts and len(parts[0]) <= mark.start()):
+        return title[: mark.start()].strip(), title[mark.end() :].strip()
+    return parts or (title, "")
+
+
+def unit_if_named(title: str, names: Container[str], kind: str) -> tuple[str, str] | None:
+    """The name among these that a title has, and its unit, which may be empty.
+
+    The unit must be one of the same kind as ``kind``: ``CL/CD`` is no lift in the unit CD.
+    """
+    if len(title) > LONGEST:
+        return None
+    if (whole := key_of(re.sub(r"[()\[\]{}]", "", title))) in names and "/" not in title:
+        return whole, ""
+    endings = [marked_ending(title)]
+    if kind:  # A plain number has no unit to write so: alpha_deg, alpha in degrees, alphadeg.
+        bare = re.sub(r"\s+in\s+", " ", title.strip())
+        endings += [(bare[:cut], bare[cut:].lstrip(" _")) for cut in range(len(bare) - 1, 0, -1)]
+    for name, unit in endings:
+        if key_of(name) in names and fits(kind, unit):
+            return key_of(name), unit
+    return None

@@ -1,0 +1,163 @@
+"""Units as engineers write them. Pint is loaded only for one that is not already SI or degrees."""
+
+import itertools
+import math
+import re
+from functools import cache
+from typing import Any
+
+from pyomo_uav.turns import in_turn
+
+_SUPERSCRIPTS = str.maketrans("⁻¹²³−·⋅×", "-123-***")
+_NONE = {"", "-", "--", "–", "—", "1", "none", "unitless", "dimensionless", "nd", "n/a", "si"}
+_LONGEST = 40
+_DRAG_COUNT = 1e-4
+_FACTOR = re.compile(r"(?P<symbol>[^\W\d_]+|°|%|1)(?:\^?\(?(?P<power>-?[0-9])\)?)?")
+# Spellings, in lower case, that Pint lacks or would read as something else.
+_SPELLINGS = {
+    "°": "deg", "º": "deg", "degs": "deg", "rads": "rad", "%": "percent", "lbm": "lb", "lbs": "lb",
+    "kt": "knot", "kts": "knot", "kph": "km/h", "kmh": "km/h", "fps": "ft/s", "sqft": "ft**2",
+    "sqm": "m**2", "sqin": "inch**2", "n": "N", "w": "W", "kw": "kW", "j": "J", "mj": "MJ",
+    "wh": "Wh", "kwh": "kWh", "ps": "metric_horsepower", "bhp": "hp", "shp": "hp", "hph": "hp*h",
+    "dan": "daN", "hrs": "h", "secs": "s", "µs": "us", "μs": "us", "usec": "us", "msec": "ms",
+    "gr": "g", "grs": "g", "gm": "g", "gms": "g", "grad": "deg", "grads": "deg", "mt": "tonne",
+    "cv": "metric_horsepower", "kp": "kgf", "fpm": "ft/min", "kmph": "km/h", "ms": "ms",
+    "mm": "mm", "counts": "count", "cts": "count",
+}  # fmt: skip
+# Pint has a reading of each, and engineers have another, or two.
+_AMBIGUOUS = {
+    "ton": "tonne, or lb",
+    "tons": "tonne, or lb",
+    "nm": "nmi, or m",
+    "mil": "mm or in",
+    "mils": "mm or in",
+    "mw": "kW",
+}
+# Thrust is quoted as the mass whose weight it equals, in lb or kg, and so it is in lb/lb/h.
+_BY_WEIGHT = {"N": 1, "kg/(N*s)": -1}
+_WITHOUT_PINT = {
+    ("deg", "rad"): math.pi / 180,
+    ("°", "rad"): math.pi / 180,
+    ("1/deg", "1/rad"): 180 / math.pi,
+    ("ms", "s"): 1e-3,
+    ("us", "s"): 1e-6,
+}
+_COMMON = {
+    "s", "ms", "us", "µs", "min", "h", "V", "mV", "Volt", "A", "mA", "W", "kW", "N", "m", "mm",
+    "ft", "g", "kg", "m/s", "%", "°", "deg", "rad", "rpm", "Hz", "Pa",
+}  # fmt: skip
+_KINDS = {
+    "": "a plain number",
+    "kg": "a mass, such as kg or lb",
+    "m": "a length, such as m or ft",
+    "m^2": "an area, such as m^2 or ft^2",
+    "rad": "an angle: deg or rad",
+    "1/rad": "per angle: 1/deg or 1/rad",
+    "N": "a force, such as N, lbf or kgf",
+    "s": "a time, such as s or min",
+    "m/s": "a speed, such as m/s or kt",
+    "W": "a power, such as W or hp",
+    "kg/(N*s)": "fuel per thrust and time, such as kg/(N*s) or lb/lbf/h",
+    "kg/J": "fuel per work, such as g/kWh or lb/hp/h",
+}
+
+
+class UnitError(ValueError):
+    """The message completes a sentence that starts with the quantity's name."""
+
+
+def factor_to(wanted: str, written: str) -> float:
+    """What a number in the written unit must be multiplied by. No unit means the wanted one."""
+    text = written.strip()
+    if text[:1] + text[-1:] in ("[]", "()") and text.count(text[0]) == 1:
+        text = text[1:-1].strip()
+    if text.lower() in _NONE or text == wanted:
+        return 1.0
+    if (text, wanted) in _WITHOUT_PINT:
+        return _WITHOUT_PINT[text, wanted]
+    kind, understood = _KINDS.get(wanted, f"in a unit such as {wanted}"), False
+    target = _size(_factors(wanted) or [], exact=True)
+    factors = _factors(text) if len(text) <= _LONGEST else None
+    for symbol, _ in factors or []:
+        if symbol.lower() in _AMBIGUOUS and symbol != "MW":
+            raise UnitError(
+                f"has the unit {symbol!r}, which is ambiguous. Write {_AMBIGUOUS[symbol.lower()]}"
+            )
+    if wanted in _BY_WEIGHT:  # Where a force is wanted, KN is no knot.
+        factors = factors and [("kN" if s.lower() == "kn" else s, power) for s, power in factors]
+    weight = [("standard_gravity", _BY_WEIGHT[wanted])] if wanted in _BY_WEIGHT else []
+    for more, exact in itertools.product(([], weight), (True, False)):
+        size = _size(factors + more, exact) if factors else None
+        understood |= size is not None
+        if size is not None and target is not None and size.units == target.units:
+            return float(size.magnitude / target.magnitude)
+    problem = "does not fit" if understood else "is not known"
+    raise UnitError(f"has the unit {text[:_LONGEST]!r}, which {problem}. It must be {kind}")
+
+
+def fits(wanted: str, written: str) -> bool:
+    try:
+        factor_to(wanted, written)
+    except UnitError:
+        return False
+    return True
+
+
+def is_unit(text: str, common: bool = False) -> bool:
+    """Of any kind. After a bare slash it must be ``common``, for Pint knows even a "mass"."""
+    if text in _COMMON or (text.lower() in _NONE and text != "1"):
+        return True
+    if common:
+        return False
+    factors = _factors(text) if len(text) <= _LONGEST else None
+    return bool(factors) and any(_size(factors or [], exact) is not None for exact in (True, False))
+
+
+def _factors(text: str) -> list[tuple[str, int]] | None:
+    """Symbols and their powers. As engineers mean it, all that follows a slash divides."""
+    text = {'"': "inch", "″": "inch", "'": "ft"}.get(text, text)
+    text = text.translate(_SUPERSCRIPTS).replace("**", "^")
+    for word, power in (("sq|square", 2), ("cu|cubic", 3)):
+        text = re.sub(rf"\b(?:{word})[. ]+([^\W\d]+)", rf"\1^{power}", text, flags=re.IGNORECASE)
+    above, _, below = re.sub(r"\bper\b", "/", text, flags=re.IGNORECASE).partition("/")
+    if re.search(r"\)\s*\*", below):
+        return None
+    factors = []
+    for sign, side in ((1, above), (-1, below)):
+        side = re.sub(r"\^\((-?\d)\)", r"^\1", side)
+        for piece in filter(None, re.split(r"[\s*./()]+|-(?!\d)", side)):
+            match = _FACTOR.fullmatch(piece)
+            if match is None:
+                return None
+            if match["symbol"] != "1":
+                factors.append((match["symbol"], sign * int(match["power"] or 1)))
+            elif match["power"]:
+                return None
+    return factors
+
+
+@in_turn
+def _size(factors: list[tuple[str, int]], exact: bool) -> Any:
+    """The product in root units, among which the radian is kept apart from a plain number."""
+    import pint
+
+    size = _registry().Quantity(1.0)
+    for symbol, power in factors:
+        spelling = _SPELLINGS.get(symbol.lower(), symbol if exact else symbol.lower())
+        try:
+            one = (
+                _DRAG_COUNT
+                if spelling == "count"
+                else _registry().Quantity(1.0, spelling).to_root_units()
+            )
+            size = size * one**power
+        except (pint.PintError, ValueError):
+            return None
+    return size.to_root_units()
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

@@ -1,1 +1,0 @@
-"""The aircraft: its case, its physics, level flight, and the search for its best cycle."""

@@ -1,0 +1,5 @@
+"""A rough cycle in, an exact and checked one out: its switch times become variables."""
+
+from pyomo_uav.periodic.arcs.cells import NODES, POINTS, SHORTEST_PULSE
+from pyomo_uav.periodic.arcs.loop import solve_on_arcs
+from pyomo_uav.periodic.arcs.schedule import first_mesh, switched_controls

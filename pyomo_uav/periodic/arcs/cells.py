@@ -1,0 +1,207 @@
+"""The variables and rows of Lobatto collocation, cell by cell.
+
+A state is a quintic in each cell: its values at five Lobatto points, and a *bubble* that vanishes
+at all five. The dynamics hold at those points, which is a method of order eight. A free control
+is a continuous piecewise cubic. Bounds and limits act on Bernstein coefficients, so they hold
+between the nodes too, and a peak that touches a limit is drawn to a break and not away from one.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyomo.core import Any as AnyIndex
+from pyomo.core import Param, Var
+from pyomo.core.expr.numeric_expr import SumExpression
+
+from pyomo_uav.periodic.collocation import Nlp, Part, linear
+from pyomo_uav.periodic.problem import bernstein, lobatto
+from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
+
+NODES, POINTS, CUBIC = 5, 6, 4
+INNER = range(1, NODES - 1)
+SHORTEST_PULSE = Row("shortest_on", LOWER)
+_NODES = lobatto(NODES)
+BUBBLE = 100 * np.polynomial.Polynomial.fromroots(_NODES.points)
+# From a state's five values and its bubble to its slopes at the nodes.
+_SLOPES = np.column_stack([_NODES.derivative, BUBBLE.deriv()(_NODES.points)]).tolist()
+_CUBIC_AT_NODES = bernstein(CUBIC - 1, NODES).tolist()
+_TO_BERNSTEIN = np.linalg.inv(bernstein(NODES - 1, NODES)).tolist()
+
+
+@dataclass
+class Cell:
+    """``coefficients`` has a list of variables for each column.
+
+    ``always`` holds in any mesh, ``opening`` where an arc starts, and elsewhere one of ``joins``
+    for each control that is free. ``tied`` sets the width by the last cell's, and else
+    ``positive`` keeps it so.
+    """
+
+    width: Any
+    coefficients: list[list[Any]]
+    terms: list[Any] = field(default_factory=list)
+    always: Part = field(default_factory=Part)
+    opening: Part = field(default_factory=Part)
+    tied: Part = field(default_factory=Part)
+    positive: Part = field(default_factory=Part)
+    joins: list[Part] = field(default_factory=list)
+
+
+class CellPool:
+    """Adds cells to an NLP's model as meshes come to need them, and never removes one."""
+
+    def __init__(self, nlp: Nlp) -> None:
+        self._program = nlp
+        self._model = model = nlp.model
+        self._equations = equations = nlp.equations
+        model.time, model.value = Var(AnyIndex, dense=False), Var(AnyIndex, dense=False)
+        model.ratio = Param(AnyIndex, mutable=True, default=1.0, within=AnyIndex)
+        model.bound = Param(
+            range(len(equations.states)), [LOWER, UPPER], mutable=True, initialize=0.0
+        )
+        model.pin = Param(mutable=True, initialize=0.0)
+        self._cells: list[Cell] = []
+        self._extras: dict[Any, Part] = {}
+        self._shortest: Any = None
+        # How many coefficients each column has in a cell.
+        self.counts = (
+            [POINTS] * len(equations.states)
+            + [NODES] * len(equations.algebraics)
+            + [CUBIC] * len(equations.controls)
+        )
+
+    def first(self, count: int) -> list[Cell]:
+        while len(self._cells) < count:
+            self._add_cell()
+        return self._cells[:count]
+
+    def parts(self) -> list[Part]:
+        own = [
+            [cell.always, cell.opening, cell.tied, cell.positive, *cell.joins]
+            for cell in self._cells
+        ]
+        return [part for parts in own for part in parts] + list(self._extras.values())
+
+    def _point(self, coefficients: list[list[Any]], node: int) -> list[Any]:
+        first_control = self._equations.control_slice.start
+        point = [column[node] for column in coefficients[:first_control]]
+        for cubic in coefficients[first_control:]:
+            point.append(
+                linear(_CUBIC_AT_NODES[node], cubic) if node in INNER else cubic[-bool(node)]
+            )
+        return point
+
+    def _add_cell(self) -> None:
+        model, equations, index = self._model, self._equations, len(self._cells)
+        states, previous = len(equations.states), self._cells[-1] if self._cells else None
+        coefficients = [
+            [
+                previous.coefficients[column][NODES - 1]
+                if previous and column < states and not slot
+                else model.value[name, index, slot]
+                for slot in range(count)
+            ]
+            for column, (name, count) in enumerate(zip(equations.columns, self.counts, strict=True))
+        ]
+        breaks = [model.time[index], model.time[index + 1]]
+        cell = Cell(linear([-1, 1], breaks), coefficients)
+        nodes = [
+            self._program.equations_at(
+                self._point(coefficients, node), linear([1 - share, share], breaks)
+            )
+            for node, share in enumerate(_NODES.points.tolist())
+        ]
+        for node, (rates, _, _) in enumerate(nodes):
+            for name, rate, state in zip(equations.states, rates, coefficients, strict=False):
+                residual = SumExpression([linear(_SLOPES[node], state), -(cell.width * rate)])
+                cell.always.add(model.dynamics, (name, index, node), residual, "dynamics")
+        for needed, integrands in zip(
+            self._program.layout.integrals,
+            zip(*[node[1] for node in nodes], strict=True),
+            strict=True,
+        ):
+            cell.terms.append(
+                needed and _weighted(_NODES.weights.tolist(), [cell.width * x for x in integrands])
+            )
+        for position in range(len(equations.rows)):
+            self._add_path_rows(cell, position, [node[2][position] for node in nodes])
+
+        cell.positive.add(model.condition, ("order of the switches", index), cell.width, side=LOWER)
+        if previous:
+            tie = SumExpression([cell.width, -(model.ratio[index] * previous.width)])
+            cell.tied.add(model.condition, ("mesh", index), tie)
+            for column in range(equations.control_slice.start, len(coefficients)):
+                cell.joins.append(Part())
+                gap = coefficients[column][0] - previous.coefficients[column][-1]
+                cell.joins[-1].add(
+                    model.condition, (equations.columns[column], "joins", index), gap
+                )
+        self._cells.append(cell)
+
+    def _add_path_rows(self, cell: Cell, position: int, residuals: list[Any]) -> None:
+        equations, index = self._equations, len(self._cells)
+        if equations.rows[position].side == EQUAL:
+            for node, residual in enumerate(residuals):
+                self._program.add_path_row(cell.always, position, (index, node), residual)
+            return
+        # A cell's first node is the last of the cell before, unless something may jump there.
+        reads, states = equations.row_reads[position], len(equations.states)
+        if reads[states:].any() or (index == 0 and reads[:states][equations.drifts].any()):
+            self._program.add_path_row(cell.opening, position, (index, 0), residuals[0])
+            cell.opening.tags[-1] = ("first row", position)
+        for node in INNER:
+            self._program.add_path_row(
+                cell.always, position, (index, node), _weighted(_TO_BERNSTEIN[node], residuals)
+            )
+        self._program.add_path_row(cell.always, position, (index, NODES - 1), residuals[-1])
+
+    def extra(self, kind: str, *key: Any) -> Part:
+        """Rows that only some meshes need, built when one first does."""
+        if (kind, key) not in self._extras:
+            self._extras[kind, key] = part = Part()
+            getattr(self, f"_add_{kind}")(part, *key)
+        return self._extras[kind, key]
+
+    def _add_bound(self, part: Part, index: int, column: int, side: str) -> None:
+        name = self._equations.states[column]
+        values = self._cells[index].coefficients[column][:NODES]
+        for node in INNER:
+            residual = SumExpression(
+                [linear(_TO_BERNSTEIN[node], values), -self._model.bound[column, side]]
+            )
+            part.add(self._model.path, (name, side, index, node), residual, (side, column), side)
+
+    def _add_ending(self, part: Part, count: int) -> None:
+        equations, cells = self._equations, self._cells[:count]
+        first = self._point(cells[0].coefficients, 0)
+        final = self._point(cells[-1].coefficients, NODES - 1)[: len(equations.states)]
+        for name, drifts, start, end in zip(
+            equations.states, equations.drifts, first, final, strict=False
+        ):
+            if not drifts:
+                part.add(self._model.dynamics, (name, "closes", count), end - start)
+        self._shortest = self._program.add_ending(
+            part, count, first, final, [cell.terms for cell in cells]
+        )
+
+    def _add_pin(self, part: Part, column: int) -> None:
+        part.add(
+            self._model.condition,
+            ("phase", column),
+            self._cells[0].coefficients[column][0] - self._model.pin,
+        )
+
+    def _add_pulse(self, part: Part, *cells: int) -> None:
+        length = SumExpression([self._cells[index].width for index in cells])
+        part.add(
+            self._model.condition,
+            (SHORTEST_PULSE.name, *cells),
+            length - self._shortest,
+            "pulse",
+            LOWER,
+        )
+
+
+def _weighted(weights: list[float], terms: list[Any]) -> Any:
+    return SumExpression([weight * term for weight, term in zip(weights, terms, strict=True)])

@@ -1,0 +1,180 @@
+"""Which arcs a cycle has: read from the Fourier samples, and revised after each solve."""
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW, Switch, find_switches
+from pyomo_uav.periodic.arcs.estimates import FLAT, Errors, fine_shares
+from pyomo_uav.periodic.problem import Candidate, Mesh
+
+# An arc shorter than this share of the period has shrunk to nothing, but for the barrier.
+_VANISHED = 2e-7
+# So has one that is this much shorter than both of its neighbours and than it was.
+_COLLAPSED = 1e-3
+# A control within this share of its scale is at its bound.
+_SATURATED = 1e-3
+# A free arc shorter than this share of the period is tried as a plain switch or pulse.
+_BRIEF = 0.02
+_GUESS_SAMPLES = 32
+# A pulse that is tried at the end of a free arc first takes this share of a cell.
+_PULSE = 0.3
+# Stretches of the wrong sign that are nearer than this share of the period are one.
+_GAP = 0.03
+
+
+def switched_controls(candidate: Candidate) -> Array:
+    """The controls that may jump between bounds: those in which the Hamiltonian is not convex."""
+    problem, equations = candidate.problem, candidate.problem.equations
+    controls, path = equations.control_slice, candidate.path
+    points = np.clip(path.values[:, 0, : len(problem.lower)], problem.lower, problem.upper)
+    if candidate.costates is not None:
+        costates = candidate.costates.values[:, 0]
+    else:
+        costates = np.random.default_rng(0).normal(
+            size=(len(points), len(equations.states) + len(equations.integrals))
+        )
+    arguments = problem.arguments(points, path.breaks[:-1], candidate.scalars)
+    _, slope, curvature = equations.hamiltonian(*arguments, costates)
+    values, lower, upper = points[:, controls], problem.lower[controls], problem.upper[controls]
+    sizes = candidate.scales.columns[controls]
+    inside = np.minimum(values - lower, upper - values) > _SATURATED * sizes
+    is_flat = curvature * sizes <= FLAT * np.abs(slope).max(axis=0)
+    # A control behind a nonlinear lever jumps too: H is flat in it just where it leaves a bound.
+    jumps = (
+        (is_flat | ~inside).all(axis=0)
+        & (inside.mean(axis=0) < 0.25)
+        & (np.ptp(values, axis=0) > _SATURATED * sizes)
+    )
+    if candidate.mesh is not None:
+        jumps = (candidate.mesh.levels != FREE).any(axis=0)
+    bounded = np.isfinite(lower) | np.isfinite(upper)
+    on_off = np.array(
+        [name == equations.template.on_off for name in equations.controls], dtype=bool
+    )
+    return (((curvature <= 0).all(axis=0) | jumps) & bounded) | on_off
+
+
+def convex_controls(candidate: Candidate) -> Array:
+    """Those that the Hamiltonian pins at every time, so that they never jump."""
+    problem, path = candidate.problem, candidate.path
+    if candidate.costates is None:
+        return np.zeros(len(problem.equations.controls), dtype=bool)
+    times = path.breaks[:-1] + path.widths / 2
+    arguments = problem.arguments(path(times), times, candidate.scalars)
+    curvature = problem.equations.hamiltonian(*arguments, candidate.costates(times))[2]
+    return np.asarray(curvature.min(axis=0) > 0)
+
+
+def first_mesh(candidate: Candidate, switched: Array, free_edges: bool = False) -> Mesh:
+    """FPSED's arcs. With ``free_edges``, samples between the bounds are never taken for a jump."""
+    problem, equations, samples = candidate.problem, candidate.problem.equations, candidate.samples
+    if samples is None:
+        samples = candidate.path(np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES)
+    switches = []
+    for control, column in enumerate(range(len(equations.columns))[equations.control_slice]):
+        if not switched[control]:
+            switches.append([Switch(0.0, FREE)])
+            continue
+        values, lower, upper = samples[:, column], problem.lower[column], problem.upper[column]
+        one_sided = not np.isfinite(upper - lower)
+        if one_sided:  # The missing bound is put so far away that no sample is taken to be at it.
+            reach = 10 * (np.ptp(values) + candidate.scales.columns[column])
+            lower, upper = max(lower, values.min() - reach), min(upper, values.max() + reach)
+        heights = (values - lower) / max(upper - lower, 1e-300)
+        on_off = equations.controls[control] == equations.template.on_off
+        if on_off:
+            switches.append(_one_pulse(find_switches(heights, longest_edge=None)))
+        else:
+            switches.append(
+                find_switches(heights, longest_edge=0 if free_edges or one_sided else 3)
+            )
+    return Mesh.from_switches(switches, width=max(2.5 / len(samples), 1 / 32))
+
+
+def _one_pulse(switches: list[Switch]) -> list[Switch]:
+    """All the pulses gathered into one, about the middle of the longest."""
+    if len(switches) <= 2:
+        return switches
+    pulses = [
+        ((following.time - switch.time) % 1.0, switch.time)
+        for switch, following in zip(switches, [*switches[1:], switches[0]], strict=True)
+        if switch.level == HIGH
+    ]
+    (longest, start), half = max(pulses), sum(length for length, _ in pulses) / 2
+    middle = start + longest / 2
+    return sorted([Switch((middle - half) % 1.0, HIGH), Switch((middle + half) % 1.0, LOW)])
+
+
+def vanished_cells(mesh: Mesh, before: Mesh) -> Array:
+    """The cells of arcs that have shrunk to nothing, and any that a switch has run over."""
+    lengths = mesh.lengths
+    neighbours = np.minimum(np.roll(lengths, 1), np.roll(lengths, -1))
+    collapsed = lengths < _COLLAPSED * np.minimum(neighbours, before.lengths)
+    kept_share = mesh.widths / before.widths / (lengths / before.lengths)[mesh.arc_of_cell]
+    return ((lengths < _VANISHED) | collapsed)[mesh.arc_of_cell] | (kept_share < _COLLAPSED)
+
+
+def settled(candidate: Candidate, switched: Array, pulses: bool) -> Mesh:
+    """The mesh with each free cell whose control sits at a bound given that level.
+
+    With ``pulses``, a free arc that only ends on a bound gets a pulse there too.
+    """
+    problem = candidate.problem
+    mesh = candidate.mesh
+    controls = candidate.problem.equations.control_slice
+    assert mesh is not None
+    near = _SATURATED * candidate.scales.columns[controls]
+    values = candidate.path.values[..., controls]
+    levels = np.repeat(mesh.levels[:, None], 3, axis=1)
+    before, after = np.roll(mesh.levels, 1, axis=0), np.roll(mesh.levels, -1, axis=0)
+    for level, bound in ((LOW, problem.lower), (HIGH, problem.upper)):
+        at_bound = (
+            (np.abs(values - bound[controls]) < near) & switched & (mesh.levels == FREE)[:, None]
+        )
+        levels[np.repeat(at_bound.all(axis=1, keepdims=True), 3, axis=1)] = level
+        at_bound &= pulses
+        # A free arc that ends on the bound opposite to its neighbour's is straining for a pulse.
+        levels[:, 0][at_bound[:, 0] & (before != FREE) & (before != level)] = level
+        levels[:, 2][at_bound[:, -1] & (after != FREE) & (after != level)] = level
+    changes = (levels[:, 1:] != levels[:, :-1]).any(axis=2)
+    cut = mesh.split([np.array([_PULSE, 1 - _PULSE])[change] for change in changes])
+    return Mesh(cut.breaks, levels[np.column_stack([np.ones(len(changes), dtype=bool), changes])])
+
+
+def without_brief_free_arcs(candidate: Candidate, switched: Array) -> Mesh:
+    """A brief free stretch between two levels is most often a jump that is smeared out."""
+    problem = candidate.problem
+    mesh = candidate.mesh
+    controls = candidate.problem.equations.control_slice
+    assert mesh is not None
+    levels = mesh.levels.copy()
+    bounded = np.isfinite(problem.upper - problem.lower)[controls]
+    for control in np.flatnonzero(switched & bounded):
+        own = Mesh(mesh.breaks, mesh.levels[:, [control]])
+        column = controls.start + control
+        middle = (problem.lower[column] + problem.upper[column]) / 2
+        brief = (own.lengths < _BRIEF)[own.arc_of_cell] & (own.levels[:, 0] == FREE)
+        high = candidate.path.values[..., column].mean(axis=1) > middle
+        levels[brief, control] = np.where(high, HIGH, LOW)[brief]
+    return Mesh(mesh.breaks, levels)
+
+
+def with_missing_arcs(mesh: Mesh, errors: Errors) -> Mesh:
+    """Set the control free wherever the switching function contradicts its level."""
+    shares, wrong = fine_shares(), errors.wrong.copy()
+    times = (mesh.breaks[:-1, None] + mesh.widths[:, None] * shares).ravel()
+    for control in np.flatnonzero(wrong.any(axis=(0, 1))):
+        marked = times[(wrong[..., control] | (mesh.levels[:, None, control] == FREE)).ravel()]
+        marked = np.concatenate([marked[-1:] - 1, marked, marked[:1] + 1])
+        gaps = (
+            marked[np.searchsorted(marked, times)]
+            - marked[np.searchsorted(marked, times, "right") - 1]
+        )
+        wrong[..., control] = (gaps < _GAP).reshape(len(wrong), -1)
+    middles = (shares[1:] + shares[:-1]) / 2
+    # A change next to a cell's end moves onto it, so that no sliver is left.
+    wrong[:, :2], wrong[:, -2:] = wrong[:, 2:3], wrong[:, -3:-2]
+    changes = (wrong[:, 1:] != wrong[:, :-1]).any(axis=2)
+    cut = mesh.split([middles[change] for change in changes])
+    free = wrong[np.column_stack([np.ones(len(changes), dtype=bool), changes])]
+    return Mesh(cut.breaks, np.where(free, FREE, cut.levels))

@@ -1,0 +1,220 @@
+"""Where a switch time becomes a variable: the NLP on arcs of free length.
+
+The breaks between cells are variables. Within an arc, rows tie each cell's width to its
+neighbour's, and between arcs nothing does, which is what frees the switch times. So one pool of
+cells serves every mesh: a new mesh only changes which rows are active.
+"""
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
+from pyomo_uav.periodic import collocation
+from pyomo_uav.periodic.arcs.cells import (
+    BUBBLE,
+    CUBIC,
+    INNER,
+    NODES,
+    POINTS,
+    SHORTEST_PULSE,
+    CellPool,
+)
+from pyomo_uav.periodic.collocation import Layout, Nlp, Part
+from pyomo_uav.periodic.problem import (
+    Candidate,
+    Mesh,
+    Path,
+    bernstein,
+    between_grids,
+    lagrange,
+    lobatto,
+)
+from pyomo_uav.periodic.reading import EQUAL, LOWER
+from pyomo_uav.solvers import IPOPT_TOLERANCE
+
+# The share of the period by which a switch may move in one solve. Its cells must stay sensible.
+TRUST_RADIUS = 0.1
+# From a state's five values and its bubble to a path's points.
+_TO_PATH = np.column_stack([between_grids(NODES, POINTS), BUBBLE(lobatto(POINTS).points)])
+_FROM_PATH = np.linalg.inv(_TO_PATH)
+_TO_CUBIC = np.linalg.solve(bernstein(CUBIC - 1, CUBIC), between_grids(POINTS, CUBIC))
+# Where each inner Bernstein coefficient has most say in the polynomial.
+_AT_COEFFICIENTS = lagrange(NODES, np.linspace(0, 1, NODES)[1:-1])
+
+
+class ArcShape(NamedTuple):
+    """Which rows a mesh needs.
+
+    ``fixed_breaks`` are inner breaks that stay where they are.
+    ``near_bounds`` are the state bounds that come near enough to be imposed between nodes.
+    ``pinned`` is a state whose first value is held, to set the clock where no switch does.
+    """
+
+    sequence: tuple[tuple[str, ...], ...]
+    cell_counts: tuple[int, ...]
+    fixed_breaks: tuple[int, ...]
+    near_bounds: tuple[tuple[int, str], ...]
+    pinned: int | None
+
+
+class ArcNlp(Nlp):
+    stage = "switch-time optimisation"
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self._pool = CellPool(self)
+        self._shape: ArcShape | None = None
+        self._active: dict[int, Part] = {}
+
+    def _needed(self, shape: ArcShape, mesh: Mesh) -> list[Part]:
+        equations, pool, count = self.equations, self._pool, len(mesh.widths)
+        cells = pool.first(count)
+        parts = [pool.extra("ending", count)]
+        opens, fixed_breaks = set(mesh.arc_starts.tolist()), set(shape.fixed_breaks)
+        for index, (cell, levels) in enumerate(zip(cells, mesh.levels.tolist(), strict=True)):
+            parts.append(cell.always)
+            if index not in opens and index not in fixed_breaks:
+                parts.append(cell.tied)
+            elif not {index, index + 1} <= fixed_breaks:
+                parts.append(cell.positive)
+            if index in opens:
+                parts.append(cell.opening)
+            else:
+                parts += [
+                    join for join, level in zip(cell.joins, levels, strict=True) if level == FREE
+                ]
+            parts += [pool.extra("bound", index, *bound) for bound in shape.near_bounds]
+        if shape.pinned is not None:
+            parts.append(pool.extra("pin", shape.pinned))
+        is_on_off = [name == equations.template.on_off for name in equations.controls]
+        if (on := (mesh.levels[:, is_on_off] == HIGH).any(axis=1)).any() and not on.all():
+            parts.append(pool.extra("pulse", *np.flatnonzero(on).tolist()))
+        return parts
+
+    def _arrange(self, shape: ArcShape, mesh: Mesh) -> None:
+        """Activate the rows that this mesh needs, and no others."""
+        pool, count, states = self._pool, len(mesh.widths), len(self.equations.states)
+        old = {id(part) for part in pool.parts()}
+        parts = self._needed(shape, mesh)
+        wanted = {id(part): part for part in parts}
+        for part in pool.parts():
+            is_active = id(part) in self._active or id(part) not in old
+            if is_active != (id(part) in wanted):
+                for row in part.rows:
+                    row.deactivate() if is_active else row.activate()
+        self._active, self._shape = wanted, shape
+
+        # Inside a cell, a bound that is near is imposed by rows in its place.
+        columns = np.repeat(np.arange(len(pool.counts))[:, None], POINTS, axis=1)
+        columns[:states, NODES] = collocation.UNBOUNDED
+        columns[[column for column, _ in shape.near_bounds], 1 : NODES - 1] = collocation.UNBOUNDED
+        columns = np.tile(columns, (count, 1, 1))
+        columns[-1, :states, NODES - 1][~self.equations.drifts] = collocation.UNBOUNDED
+        slots = np.tile(np.arange(POINTS) < np.array(pool.counts)[:, None], (count, 1, 1))
+        self._own = slots.copy()
+        self._own[1:, :states, 0] = False
+        every = [v for cell in pool.first(count) for column in cell.coefficients for v in column]
+        variables = list(compress(every, self._own[slots].tolist()))
+        times = [self.model.time[index] for index in range(count + 1)]
+        self.use(
+            parts,
+            variables + times,
+            [*columns[self._own].tolist(), *[collocation.UNBOUNDED] * len(times)],
+        )
+
+    def start_from(self, guess: Candidate, mesh: Mesh, shape: ArcShape, radius: float) -> None:
+        """The guess's path must lie on the mesh. No switch moves further than ``radius``."""
+        model, problem, sizes = self.model, guess.problem, guess.scales.columns
+        states, controls = len(self.equations.states), self.equations.control_slice
+        if shape != self._shape:
+            with PauseGC():
+                self._arrange(shape, mesh)
+        collocation.assign(
+            [model.ratio[index] for index in range(1, len(mesh.widths))],
+            mesh.widths[1:] / mesh.widths[:-1],
+        )
+        bounds = np.column_stack([problem.lower / sizes, problem.upper / sizes])
+        collocation.assign(
+            model.bound.values(), np.nan_to_num(bounds[:states], posinf=0, neginf=0).ravel()
+        )
+
+        scaled = guess.path.values[..., : len(sizes)] / sizes
+        if shape.pinned is not None:
+            model.pin.value = float(scaled[0, 0, shape.pinned])
+        table = (_FROM_PATH @ scaled).transpose(0, 2, 1)
+        table[:, controls, :CUBIC] = (_TO_CUBIC @ scaled[..., controls]).transpose(0, 2, 1)
+        pinned = np.zeros(table.shape, dtype=bool)
+        for side, level in enumerate((LOW, HIGH)):
+            at_level = (mesh.levels == level)[..., None]
+            table[:, controls] = np.where(
+                at_level, bounds[controls, side, None], table[:, controls]
+            )
+            pinned[:, controls] |= at_level
+        moves = np.full(len(mesh.breaks), np.inf)
+        moves[mesh.arc_starts] = radius
+        moves[[0, *shape.fixed_breaks, -1]] = 0
+        reach = np.append(np.where(pinned[self._own], 0, np.inf), moves)
+        self.load(guess, np.append(table[self._own], mesh.breaks), reach)
+
+    def read(self, guess: Candidate, mesh: Mesh, values: Array) -> Candidate:
+        problem, equations, scales = guess.problem, self.equations, guess.scales
+        states, controls = len(equations.states), equations.control_slice
+        fields = self.results(guess)
+        values, breaks = np.split(values, [-len(mesh.breaks)])
+        mesh = mesh.with_widths(np.maximum(np.diff(breaks), 1e-14))
+
+        table = np.zeros(self._own.shape)
+        table[self._own] = values
+        table[1:, :states, 0] = table[:-1, :states, NODES - 1]
+        points = _TO_PATH @ table.transpose(0, 2, 1)
+        cubics = table[:, controls, :CUBIC].transpose(0, 2, 1)
+        points[..., controls] = bernstein(CUBIC - 1, POINTS) @ cubics
+        points *= scales.columns
+        for level, bounds in ((LOW, problem.lower), (HIGH, problem.upper)):
+            at_level = (mesh.levels == level)[:, None, :]
+            points[..., controls] = np.where(at_level, bounds[controls], points[..., controls])
+
+        path = Path(mesh.breaks, points)
+        at_nodes = path.on_grid(NODES)
+        _, integrands, residuals = problem.along(at_nodes, path.times(NODES), fields["scalars"])
+        steps = problem.length * mesh.widths[:, None, None] * integrands
+        rises = lobatto(POINTS).integral @ between_grids(NODES, POINTS) @ steps
+        passive, fields["scalars"] = problem.accumulate(rises, fields["scalars"])
+        if self.has_duals:
+            weights = np.tile(lobatto(NODES).weights, (len(mesh.widths), 1))
+            fields["costates"] = Path(mesh.breaks, self.costates(weights, scales))
+            fields["slack_loss"] = self._slack_loss(guess, at_nodes, residuals)
+            unit = problem.sense * collocation.cost_unit(scales)
+            fields["slopes"][SHORTEST_PULSE] = float(
+                self.duals("pulse").sum() * unit / problem.length
+            )
+            for position, row in enumerate(equations.rows):
+                fields["slopes"][row] += float(
+                    self.duals(("first row", position)).sum() * unit / scales.rows[position]
+                )
+        path = Path(mesh.breaks, np.concatenate([points, passive], axis=-1))
+        return Candidate(path=path, mesh=mesh, **fields)
+
+    def _slack_loss(self, guess: Candidate, at_nodes: Array, residuals: Array) -> Array:
+        """What each cell loses because a coefficient is at a limit while the curve is not."""
+        assert self._shape is not None
+        problem, scales, cells = guess.problem, guess.scales, len(at_nodes)
+        slacks = {
+            ("row", position): residuals[..., position] / scales.rows[position]
+            for position, row in enumerate(self.equations.rows)
+            if row.side != EQUAL
+        }
+        for column, side in self._shape.near_bounds:
+            bound = (problem.lower if side == LOWER else problem.upper)[column]
+            slacks[side, column] = (at_nodes[..., column] - bound) / scales.columns[column]
+        losses = np.zeros(cells)
+        for tag, slack in slacks.items():
+            duals = self.duals(tag).reshape(cells, -1)[:, : len(INNER)]
+            products = np.abs(duals * (slack @ _AT_COEFFICIENTS.T))
+            # The barrier leaves a product of about IPOPT's tolerance on every row, held or not.
+            losses += np.where(products > IPOPT_TOLERANCE, products, 0).sum(axis=1)
+        return losses / collocation.OBJECTIVE_WEIGHT

@@ -1,0 +1,154 @@
+"""A cycle flown again: its controls, from the first state alone, by an adaptive integrator.
+
+SUNDIALS takes its own steps with its own multistep formulas. It shares no node, weight or state
+value with the collocation, apart from the start.
+"""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.problem import (
+    Equations,
+    Path,
+    Problem,
+    Scales,
+    integrated,
+    lagrange,
+    lobatto,
+    stack,
+)
+
+# The integrator's own error must be far below what it is asked to confirm.
+_MARGIN = 1e-4
+# Limits are looked at this many times per cycle at least, and per cell at most.
+_LOOKS, _MOST_LOOKS_PER_CELL = 1000, 24
+
+
+@dataclass(frozen=True)
+class Flown:
+    """``points`` has the axes (cell, look, column), with passive states after the columns."""
+
+    times: Array
+    points: Array
+    scalars: Array
+    #: For each state, the gaps at all restarts added up.
+    jumps: Array
+
+
+def fly(
+    problem: Problem,
+    path: Path,
+    scalars: Array,
+    scales: Scales,
+    tolerance: float,
+    restarts: Container[int] = (),
+) -> Flown:
+    """Integrate from the path's first states. From a point where that fails, values are NaN.
+
+    At the cells in ``restarts`` the flight starts again from the path's own states.
+    """
+    equations = problem.equations
+    states, solved = len(equations.states), _solved_algebraics(equations)
+    cells, count = path.values.shape[:2]
+    looks = int(np.clip(_LOOKS // cells, 2, _MOST_LOOKS_PER_CELL))
+    shares = np.linspace(0, 1, looks + 1)
+    given = path.values[..., states + solved : len(equations.columns)]
+    series = (lobatto(count).to_legendre @ given).reshape(cells, -1)
+    sizes = np.append(scales.columns[:states], scales.scalars[equations.integral_slice])
+    shared = np.concatenate([sizes, scalars, problem.constants, [problem.length]]).tolist()
+
+    running = np.full((cells, looks + 1, len(sizes)), np.nan)
+    points = lagrange(count, shares) @ path.values
+    here = np.append(path.values[0, 0, :states], np.zeros(len(equations.integrals)))
+
+    def integrator(stiff: bool) -> Any:
+        kind = count, looks, tolerance * _MARGIN, stiff
+        return equations.functions.built(kind, lambda: _integrator(equations, *kind))
+
+    stiff, jumps = False, np.zeros(states)
+    for cell in range(cells):
+        if cell in restarts:
+            jumps += np.abs(here[:states] - path.values[cell, 0, :states])
+            here = np.append(path.values[cell, 0, :states], here[states:])
+        inputs = [*path.breaks[cell : cell + 2], *here[:states], *series[cell], *shared]
+        start = path.values[cell, 0, states : states + solved].tolist()
+        found = None if stiff else integrated(integrator(stiff=False), p=inputs, z0=start)
+        if found is None:
+            found, stiff = integrated(integrator(stiff=True), p=inputs, z0=start), True
+        if found is None:
+            break
+        running[cell] = here + np.reshape(found["xf"].nonzeros(), (looks + 1, -1)) * sizes
+        points[cell, :, states : states + solved] = np.reshape(
+            found["zf"].nonzeros(), (looks + 1, solved)
+        )
+        here = running[cell, -1]
+
+    points[..., :states] = running[..., :states]
+    passive = running[..., states + len(equations.template.integrals) :]
+    points[..., len(equations.columns) :] = scalars[equations.start_slice] + passive
+    flown = scalars.copy()
+    flown[equations.integral_slice] = running[-1, -1, states:]
+    return Flown(path.breaks[:-1, None] + path.widths[:, None] * shares, points, flown, jumps)
+
+
+def _solved_algebraics(equations: Equations) -> int:
+    """Implicit equations that read no state only tie inputs together, and are checked as limits."""
+    count = len(equations.algebraics)
+    return count if equations.row_reads[:count, : len(equations.states)].any() else 0
+
+
+def _integrator(equations: Equations, count: int, looks: int, accuracy: float, stiff: bool) -> Any:
+    """Crosses one cell. Its unknowns are the scaled changes since the cell's start."""
+    states, solved = len(equations.states), _solved_algebraics(equations)
+    inputs = len(equations.columns) - states - solved
+    share, edges = casadi.SX.sym("share"), casadi.SX.sym("edges", 2)
+    change = casadi.SX.sym("change", states + len(equations.integrals))
+    sizes, start = casadi.SX.sym("sizes", change.numel()), casadi.SX.sym("start", states)
+    algebraics, length = casadi.SX.sym("algebraics", solved), casadi.SX.sym("length")
+    series = casadi.SX.sym("series", inputs, count)
+
+    legendre = [casadi.SX(1), 2 * share - 1]
+    for n in range(1, count - 1):
+        legendre.append(((2 * n + 1) * legendre[1] * legendre[n] - n * legendre[n - 1]) / (n + 1))
+    width = edges[1] - edges[0]
+    point = stack([start + (sizes * change)[:states, :], algebraics, series @ stack(legendre)])
+    slopes, residuals = casadi.substitute(
+        [stack([equations.rates, equations.integrands]), equations.residuals[:solved, :]],
+        [stack([equations.point, equations.time])],
+        [stack([point, edges[0] + width * share])],
+    )
+    parameters = [
+        edges,
+        start,
+        series,
+        sizes,
+        equations.scalar_symbols,
+        equations.constants,
+        length,
+    ]
+    system = {
+        "t": share,
+        "x": change,
+        "p": stack(parameters),
+        "ode": slopes * length * width / sizes,
+    }
+    options: dict[str, Any] = {
+        "abstol": accuracy,
+        "reltol": accuracy,
+        "max_num_steps": 20_000 if stiff or solved else 2000,
+        "disable_internal_warnings": True,
+        "show_eval_warnings": False,
+    }
+    grid = np.linspace(0, 1, looks + 1).tolist()
+    if solved:
+        return casadi.integrator(
+            "fly", "idas", {**system, "z": algebraics, "alg": residuals}, 0, grid, options
+        )
+    if not stiff:
+        options |= {"linear_multistep_method": "adams", "nonlinear_solver_iteration": "functional"}
+    return casadi.integrator("fly", "cvodes", system, 0, grid, options)

@@ -1,0 +1,78 @@
+"""A solution put back into a copy of the user's model, and tested against that model's rules."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Objective, value
+from pyomo.core.expr.numeric_expr import NegationExpression, SumExpression
+
+from pyomo_uav.errors import InputError
+from pyomo_uav.periodic.problem import Candidate
+from pyomo_uav.periodic.reading import Families, apply_quadrature, sampled_at, times_at
+
+_GAUSS_POINTS = 4
+# This test is for a misread rule, whose error is gross. The check has settled the fine ones.
+_GROSS = 1e3
+
+
+def solved_copy(candidate: Candidate) -> Any:
+    """The model with time points in every cell, and the candidate's values at all of them."""
+    problem, path = candidate.problem, candidate.path
+    points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    breaks = path.breaks if len(path.breaks) > 2 else np.linspace(0, 1, 9)
+    shares = (breaks[:-1, None] + np.diff(breaks)[:, None] * (points + 1) / 2).ravel()
+    widths = (problem.length * np.diff(breaks)[:, None] * weights / 2).ravel().tolist()
+    with sampled_at(problem.model, shares) as sampled:
+        inner = times_at(sampled.families.time, shares)
+        for integral in sampled.families.integrals:
+            apply_quadrature(integral, dict(zip(inner, widths, strict=True)))
+        model = problem.model.clone()
+
+    time = model.find_component(problem.reading.time_name)
+    times = list(time)
+    columns = candidate.columns_at((np.array(times) - time.first()) / problem.length)
+    scalars = dict(zip(problem.equations.scalars, candidate.scalars.tolist(), strict=True))
+    families = Families(model, time)
+    moves_on = {*families.rate_of, *problem.equations.follows_a_drift}
+    for name, family in families.variables.items():
+        if name in columns:
+            values = columns[name].tolist()
+            values[-1] = values[-1] if name in moves_on else values[0]
+            for at, found in zip(times, values, strict=True):
+                family[at].set_value(found, skip_validation=True)
+        elif name in scalars:
+            family[None].set_value(scalars[name], skip_validation=True)
+    return model
+
+
+def check_against_the_model(model: Any, candidate: Candidate, tolerance: float) -> None:
+    """The equations were read at sample times. This tests the real rules at the solution's own."""
+    time = model.find_component(candidate.problem.reading.time_name)
+    allowed, scales = _GROSS * max(tolerance, 1e-7), candidate.scales
+    equations, faults = candidate.problem.equations, []
+    sizes = dict(zip((row.name for row in equations.rows), scales.rows, strict=True))
+    sizes |= dict(zip((row.name for row in equations.conditions), scales.conditions, strict=True))
+    for name, family in Families(model, time).constraints.items():
+        # At the end point the controls repeat their first value, where a jump may lie.
+        members = [member for at, member in family.items() if at != time.last() or len(family) == 1]
+        members = [
+            m for m in members if m.name != equations.phase and m.name not in equations.instants
+        ]
+        if not members:
+            continue
+        size = max(sizes.get(name, 1.0), *[_magnitude(member.body) for member in members])
+        faults += [m.name for m in members if not min(m.lslack(), m.uslack()) >= -allowed * size]
+    objective = next(model.component_data_objects(Objective, active=True))
+    if not abs(value(objective) - candidate.objective) <= allowed * scales.objective:
+        faults.append(objective.name)
+    if faults:
+        raise InputError(
+            f"'{faults[0]}' differs from the equation that its rule gives at other times, so the "
+            "model cannot be put on arcs. Apply 'dae.fourier' and a solver to it yourself."
+        )
+
+
+def _magnitude(expression: Any) -> float:
+    if isinstance(expression, SumExpression | NegationExpression):
+        return max(map(_magnitude, expression.args), default=0.0)
+    return abs(value(expression))

@@ -1,0 +1,295 @@
+"""What every transcription shares: a scaled Pyomo model that is built once and solved often."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Any as AnyIndex
+from pyomo.core import ConcreteModel, Constraint, Objective, Param, Suffix, Var
+from pyomo.core.expr.numeric_expr import SumExpression
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.collocation.diagnosis import NotSolved
+from pyomo_uav.periodic.collocation.scaling import cost_unit, scaled
+from pyomo_uav.periodic.problem import Candidate, Equations, Multipliers, Problem, Scales
+from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
+from pyomo_uav.solvers import FROM_MULTIPLIERS, Solver, add_dual_suffixes, run
+
+# A variable that takes no bounds from the problem.
+UNBOUNDED = -1
+_NO_BOUNDS = [-np.inf, np.inf]
+
+
+class Layout(NamedTuple):
+    """All that decides an NLP's Pyomo model. ``shape`` is the transcription's own part."""
+
+    equations: Equations
+    conditions: tuple[int, ...]
+    integrals: tuple[bool, ...]
+    shape: Any
+
+
+def layout_of(problem: Problem, conditions: tuple[int, ...], shape: Any = None) -> Layout:
+    """An integral that nothing reads or bounds is left out, and worked out afterwards."""
+    equations = problem.equations
+    bounded = np.isfinite(problem.scalar_lower) | np.isfinite(problem.scalar_upper)
+    needed = (equations.scalar_is_read | bounded)[equations.integral_slice]
+    return Layout(equations, conditions, tuple(needed.tolist()), shape)
+
+
+@dataclass
+class Part:
+    """Rows, each with a tag that says what its dual means."""
+
+    rows: list[Any] = field(default_factory=list)
+    tags: list[Any] = field(default_factory=list)
+
+    def add(
+        self, family: Any, index: Any, residual: Any, tag: Any = None, side: str = EQUAL
+    ) -> None:
+        bounded = {LOWER: (0, residual, None), UPPER: (None, residual, 0)}
+        family[index] = bounded.get(side) or (residual, 0)
+        self.rows.append(family[index])
+        self.tags.append(tag)
+
+
+class Nlp:
+    """A subclass lays out the nodes, and this class puts the model's equations on them."""
+
+    stage = ""
+
+    @classmethod
+    def reused(cls, layout: Layout) -> Self:
+        with PauseGC():  # Building makes many objects and no garbage.
+            return layout.equations.nlps.built((cls, layout), lambda: cls(layout))
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.equations = layout, layout.equations
+        self._scaled = self.equations.functions.built(scaled, lambda: scaled(self.equations))
+        self.model = model = ConcreteModel(name=type(self).__name__)
+        model.scalar = Var(self.equations.scalars, dense=True)
+        self.scalars = list(model.scalar.values())
+        count = self._scaled.along.parameter_count
+        total = count + self._scaled.once.parameter_count
+        model.number = Param(range(total), mutable=True, initialize=1.0)
+        numbers = list(model.number.values())
+        self._along_numbers, self._once_numbers = numbers[:count], numbers[count:]
+        for name in ("dynamics", "path", "condition", "quadrature"):
+            model.add_component(name, Constraint(AnyIndex))
+        model.cost = Var()
+        model.objective = Objective(expr=model.cost)
+        add_dual_suffixes(model)
+        self._bounds_set: dict[int, list[float]] = {}
+        self._duals: Array | None = None
+
+    def equations_at(
+        self, point: Sequence[Any], time: Any
+    ) -> tuple[list[Any], list[Any], list[Any]]:
+        """The scaled rates, integrands and row residuals at one node."""
+        results = self._scaled.along([*point, time, *self.scalars, *self._along_numbers])
+        states = len(self.equations.states)
+        rows = states + len(self.equations.integrals)
+        return results[:states], results[states:rows], results[rows:]
+
+    def add_path_row(self, part: Part, position: int, where: Any, residual: Any) -> None:
+        name, side = self.equations.rows[position]
+        part.add(self.model.path, (name, side, where), residual, ("row", position), side)
+
+    def add_ending(
+        self,
+        part: Part,
+        where: Any,
+        first: Sequence[Any],
+        final: Sequence[Any],
+        terms: Iterable[Sequence[Any]],
+    ) -> Any:
+        """Add the integrals, the conditions and the cost. Returns the shortest pulse.
+
+        ``terms`` holds, for each node or cell, its contribution to each integral.
+        """
+        model, equations = self.model, self.equations
+        integrals = zip(
+            equations.integrals,
+            self.scalars[equations.integral_slice],
+            zip(*terms, strict=True),
+            strict=True,
+        )
+        for needed, (name, integral, own) in zip(self.layout.integrals, integrals, strict=True):
+            if needed:
+                part.add(
+                    model.quadrature,
+                    (name, where),
+                    integral - SumExpression(list(own)),
+                    "quadrature",
+                )
+        cost, shortest, *residuals = self._scaled.once(
+            [*first, *final, *self.scalars, *self._once_numbers]
+        )
+        for position in self.layout.conditions:
+            name, side = equations.conditions[position]
+            part.add(
+                model.condition,
+                (name, side, where),
+                residuals[position],
+                ("condition", position),
+                side,
+            )
+        # This row's dual is 1 by construction, which reveals the solver interface's sign.
+        part.add(model.condition, ("objective", where), model.cost - cost, "cost")
+        return shortest
+
+    def use(self, parts: Iterable[Part], variables: list[Any], columns: Iterable[int]) -> None:
+        """Name the rows and the nodes' variables in use. Each variable has a column's bounds."""
+        self.rows: list[Any] = []
+        self._tagged: dict[Any, list[int]] = defaultdict(list)
+        for part in parts:
+            for position, tag in enumerate(part.tags, len(self.rows)):
+                self._tagged[tag].append(position)
+            self.rows += part.rows
+        self._variables = [*self.scalars, *variables, self.model.cost]
+        own = len(self.equations.columns) + np.arange(len(self.scalars))
+        self._columns = np.array([*own, *columns, UNBOUNDED], dtype=int)
+
+    def load(self, guess: Candidate, values: Array, reach: Array | None = None) -> None:
+        """Set the numbers, the bounds and the start.
+
+        No variable moves further than its ``reach``.
+        """
+        problem, scales = guess.problem, guess.scales
+        numbers = self._scaled.parameters(problem, scales)
+        assign([*self._along_numbers, *self._once_numbers], numbers)
+        sizes = np.concatenate([scales.columns, scales.scalars, [1.0]])
+        lower = np.concatenate([problem.lower, problem.scalar_lower, [-np.inf]]) / sizes
+        upper = np.concatenate([problem.upper, problem.scalar_upper, [np.inf]]) / sizes
+        lower, upper = lower[self._columns], upper[self._columns]
+        cost = np.nan_to_num(problem.sense * guess.objective / cost_unit(scales))
+        start = np.concatenate([guess.scalars / scales.scalars, values, [cost]]).clip(lower, upper)
+        reach = np.pad(
+            np.full(len(values), np.inf) if reach is None else reach,
+            (len(self.scalars), 1),
+            constant_values=np.inf,
+        )
+        self._start, self._in_trust_region = start, np.isfinite(reach)
+        lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
+        for variable, found, *bounds in zip(
+            self._variables, start.tolist(), lower.tolist(), upper.tolist(), strict=True
+        ):
+            variable.set_value(found, skip_validation=True)
+            if self._bounds_set.get(id(variable), _NO_BOUNDS) != bounds:
+                self._bounds_set[id(variable)] = variable.bounds = bounds
+
+    def solve(
+        self, solver: Solver, options: dict[str, Any], warm: Multipliers | None, key: Any = None
+    ) -> Array:
+        """The scaled values of the nodes' variables. Raises NotSolved.
+
+        ``key`` tells apart the sets of rows that one NLP can have in use.
+        """
+        model, self._key = self.model, (type(self), self.layout, key)
+        solved = warm is not None and warm.key == self._key and self._converges_from(warm, solver)
+        failure = None if solved else run(solver, model, options)
+        self._values, self._duals = np.array([variable.value for variable in self._variables]), None
+        if failure:
+            raise NotSolved(f"{self.stage} did not converge ({failure})", self.abandoned())
+
+        duals = _entries(model.dual, self.rows)
+        sign = duals[self._tagged["cost"][0]]
+        self._duals = duals * np.sign(sign) if abs(abs(sign) - 1) < 1e-3 else None
+        self._bound_duals = np.abs(_entries(model.ipopt_zL_out, self._variables))
+        self._bound_duals -= np.abs(_entries(model.ipopt_zU_out, self._variables))
+        self._bound_duals[self._in_trust_region] = 0
+        return self.iterate
+
+    @property
+    def iterate(self) -> Array:
+        """The nodes' variables where the last solve ended, converged or not."""
+        return self._values[len(self.scalars) : -1]
+
+    def _converges_from(self, warm: Multipliers, solver: Solver) -> bool:
+        """A few Newton steps from an earlier solve's duals. If they fail, the start is restored."""
+        model = self.model
+        model.dual.direction = Suffix.IMPORT_EXPORT
+        model.dual.clear_all_values()
+        model.dual.update(zip(self.rows, warm.rows.tolist(), strict=True))
+        for suffix, sign in ((model.ipopt_zL_in, 1), (model.ipopt_zU_in, -1)):
+            held = np.flatnonzero(sign * warm.bounds > 0)
+            variables = [self._variables[position] for position in held.tolist()]
+            suffix.update(zip(variables, warm.bounds[held].tolist(), strict=True))
+        try:
+            failure = run(solver, model, FROM_MULTIPLIERS)
+        finally:
+            model.dual.direction = Suffix.IMPORT
+            model.ipopt_zL_in.clear_all_values()
+            model.ipopt_zU_in.clear_all_values()
+        if failure:
+            for variable, start in zip(self._variables, self._start.tolist(), strict=True):
+                variable.set_value(start, skip_validation=True)
+        return not failure
+
+    def abandoned(self) -> Any:
+        """The model, for an error to keep. No later solve will overwrite it."""
+        self.equations.nlps.pop((type(self), self.layout), None)
+        return self.model
+
+    @property
+    def has_duals(self) -> bool:
+        return self._duals is not None
+
+    def duals(self, tag: Any) -> Array:
+        assert self._duals is not None
+        return self._duals[self._tagged.get(tag, [])]
+
+    def results(self, guess: Candidate) -> dict[str, Any]:
+        """The fields of a Candidate that every transcription has."""
+        problem, scales = guess.problem, guess.scales
+        fields = {
+            "problem": problem,
+            "scales": scales,
+            "scalars": self._values[: len(self.scalars)] * scales.scalars,
+            "objective": float(problem.sense * cost_unit(scales) * self._values[-1]),
+        }
+        if self._duals is None:
+            return fields
+        multipliers = Multipliers(self._key, self._duals, self._bound_duals)
+        return {**fields, "slopes": self._slopes(problem, scales), "multipliers": multipliers}
+
+    def costates(self, weights: Array, scales: Scales) -> Array:
+        """At nodes with these quadrature weights: the costates, then the integrals' weights."""
+        states = len(self.equations.states)
+        of_states = self.duals("dynamics").reshape(*weights.shape, states) / weights[..., None]
+        of_integrals = np.zeros((*weights.shape, len(self.layout.integrals)))
+        of_integrals[..., list(self.layout.integrals)] = self.duals("quadrature")
+        sizes = np.append(scales.columns[:states], scales.scalars[self.equations.integral_slice])
+        return np.concatenate([of_states, of_integrals], axis=-1) * cost_unit(scales) / sizes
+
+    def _slopes(self, problem: Problem, scales: Scales) -> dict[Row, float]:
+        equations, unit = self.equations, problem.sense * cost_unit(scales)
+        slopes: dict[Row, float] = defaultdict(float)
+        names = [*equations.columns, *equations.scalars]
+        sizes = np.concatenate([scales.columns, scales.scalars]).tolist()
+        for side, part in ((LOWER, np.maximum), (UPPER, np.minimum)):
+            totals = np.bincount(self._columns + 1, part(self._bound_duals, 0), len(names) + 1)[1:]
+            for column, (name, total) in enumerate(zip(names, totals.tolist(), strict=True)):
+                by_rows = self.duals((side, column)).sum() if (side, column) in self._tagged else 0
+                slopes[Row(name, side)] += float((total + by_rows) * unit / sizes[column])
+        for kind, rows, row_sizes in (
+            ("row", equations.rows, scales.rows),
+            ("condition", equations.conditions, scales.conditions),
+        ):
+            for position, (row, size) in enumerate(zip(rows, row_sizes, strict=True)):
+                slopes[row] += float(self.duals((kind, position)).sum() * unit / size)
+        return dict(slopes)
+
+
+def assign(parameters: Iterable[Any], values: Array) -> None:
+    for parameter, number in zip(parameters, values.tolist(), strict=True):
+        if parameter.value != number:
+            parameter.value = number
+
+
+def _entries(suffix: Any, items: list[Any]) -> Array:
+    found = {id(key): entry for key, entry in suffix.items()}
+    return np.array([found.get(id(item), 0.0) for item in items], dtype=float)

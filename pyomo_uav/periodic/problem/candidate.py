@@ -1,0 +1,152 @@
+"""What passes from stage to stage: a guess, or what a solve made of one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.problem.mesh import Mesh
+from pyomo_uav.periodic.problem.polynomials import Path, lobatto
+from pyomo_uav.periodic.problem.problem import Problem, Scales
+from pyomo_uav.periodic.reading import Row
+from pyomo_uav.turns import cached_in_turn
+
+# A swing below this share of the scale is what the barrier leaves of a steady state.
+_AT_REST = 1e-4
+
+
+class Multipliers(NamedTuple):
+    """A solve's raw duals, which warm-start the next solve with the same rows."""
+
+    key: Any
+    rows: Array
+    bounds: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A cycle that has not been checked.
+
+    path: the equations' columns, and then the passive states.
+    costates: one for each state, and then each integral's weight in the Hamiltonian.
+    slopes: the objective's slope against each bound and limit.
+    samples: the columns at the Fourier nodes, if it came from that stage.
+    mesh: its cells and arcs, if it came from that stage.
+    slack_loss: for each cell, the limits' multipliers times the room that they leave unused.
+    """
+
+    problem: Problem
+    path: Path
+    scalars: Array
+    scales: Scales
+    objective: float = np.nan
+    costates: Path | None = None
+    slopes: dict[Row, float] = field(default_factory=dict)
+    samples: Array | None = None
+    mesh: Mesh | None = None
+    slack_loss: Array | None = None
+    multipliers: Multipliers | None = None
+
+    @property
+    def cost(self) -> float:
+        """The objective as something to minimise, in units of its scale."""
+        return self.problem.sense * self.objective / self.scales.objective
+
+    def beats(self, other: Candidate, tolerance: float) -> bool:
+        gain = self.problem.sense * (other.objective - self.objective)
+        return gain > tolerance * self.scales.objective
+
+    @cached_in_turn
+    def time_scale(self) -> float | None:
+        """What one unit of the model's time stands for, if a variable stretches it."""
+        if self.problem.length not in (1, 2 * np.pi):
+            return None  # On a horizon in real units, such a variable is an inertia and no period.
+        found = self.problem.time_scale(self.path.values[0, 0], self.scalars)
+        return None if found is None else float(self.scalars[found[0]] ** found[1])
+
+    @property
+    def period(self) -> float:
+        return self.problem.length * (self.time_scale or 1.0)
+
+    @property
+    def swing(self) -> Array:
+        """Each state's range, as a share of its scale."""
+        count = len(self.problem.equations.states)
+        return np.ptp(self.path.values[..., :count], axis=(0, 1)) / self.scales.columns[:count]
+
+    @property
+    def is_steady(self) -> bool:
+        # Means over the cells, since a comb in a control moves nothing.
+        values = self.path.values[..., : len(self.problem.lower)]
+        means = lobatto(values.shape[1]).weights @ values
+        return bool(
+            (np.ptp(means, axis=0) < _AT_REST * self.scales.columns).all()
+            and (self.swing < _AT_REST).all()
+        )
+
+    @property
+    def nodes(self) -> int:
+        return 0 if self.samples is None else len(self.samples)
+
+    def modes(self, shares: Array) -> Array:
+        """The eigenvalues of the linearised dynamics at each time, per period."""
+        problem, states = self.problem, len(self.problem.equations.states)
+        slopes = problem.equations.rate_slopes(
+            *problem.arguments(self.path(shares), shares, self.scalars)
+        )[0]
+        matrices = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(shares), states, states)
+        return np.linalg.eigvals(matrices) * problem.length
+
+    def clock(self, shares: Array) -> Array:
+        """Real times for shares of the period."""
+        return self.problem.reading.start * (self.time_scale or 1.0) + self.period * shares
+
+    def grid(self, counts: Array, also: Sequence[int] = ()) -> tuple[Array, Array]:
+        """Cells and times for a table with ``counts`` steps in each cell, and every arc's end.
+
+        The cells before those in ``also`` get a row for their end too.
+        """
+        cells = np.repeat(np.arange(len(counts)), counts.astype(int))
+        steps = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]
+        shares = self.path.breaks[cells] + self.path.widths[cells] * steps / counts[cells]
+        ends = np.array([len(counts)]) if self.mesh is None else self.mesh.arc_starts[1:]
+        ends = np.union1d(ends, np.array(also, dtype=int))
+        places = np.searchsorted(cells, ends)
+        return np.insert(cells, places, ends - 1), np.insert(shares, places, self.path.breaks[ends])
+
+    def columns_at(self, shares: Array, cells: Array | None = None) -> dict[str, Array]:
+        """Every time-varying variable of the model, by name, in the model's order."""
+        problem, equations = self.problem, self.problem.equations
+        points = self.path(shares) if cells is None else self.path.in_cells(cells, shares)
+        derived = equations.derived_values(*problem.arguments(points, shares, self.scalars))[0]
+        names = [*equations.columns, *equations.passive, *equations.derived]
+        values = np.hstack([points, derived])
+        return {name: values[:, names.index(name)] for name in equations.template.series}
+
+    def by_cell(self, count: int) -> dict[str, Array]:
+        """Each variable at equal steps through every cell, both ends included."""
+        times = self.path.breaks[:-1, None] + self.path.widths[:, None] * np.linspace(0, 1, count)
+        columns = self.columns_at(times.ravel(), np.repeat(np.arange(len(times)), count))
+        return {name: values.reshape(times.shape) for name, values in columns.items()}
+
+    def with_level(self, control: str, cells: Array, level: str) -> Candidate:
+        assert self.mesh is not None
+        levels = self.mesh.levels.copy()
+        levels[cells, self.problem.equations.controls.index(control)] = level
+        return replace(self, mesh=Mesh(self.mesh.breaks, levels), multipliers=None)
+
+    def resampled(self, breaks: Array, count: int, shift: float = 0.0) -> Path:
+        equations, values = self.problem.equations, self.path.values
+        drifts = [n in equations.template.drift for n in (*equations.columns, *equations.passive)]
+        return self.path.resampled(breaks, count, shift, (values[-1, -1] - values[0, 0]) * drifts)
+
+    def hamiltonian(self, count: int) -> list[Array]:
+        """H, and its slope and curvature in each control, at Lobatto points in each cell."""
+        assert self.costates is not None
+        problem, path = self.problem, self.path
+        arguments = problem.arguments(path.on_grid(count), path.times(count), self.scalars)
+        return problem.equations.hamiltonian(*arguments, self.costates.on_grid(count))

@@ -1,0 +1,253 @@
+"""One periodic problem: shared equations, with the numbers of one model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.periodic.problem.equations import Equations, change_of
+from pyomo_uav.periodic.problem.polynomials import Path, lobatto
+from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Reading, Row, listed
+from pyomo_uav.turns import cached_in_turn
+
+# Below this a magnitude is taken for zero, and says nothing about scale.
+_TINY = 1e-9
+# A variable that a solve left this far below its earlier scale is at zero, and keeps that scale.
+_VANISHED = 1e-4
+# In a cycle that does move, only this much smaller is taken for what a solver leaves of zero.
+_NOISE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The size of everything. Tolerances are shares of these."""
+
+    columns: Array
+    passive: Array
+    scalars: Array
+    rows: Array
+    conditions: Array
+    objective: float
+
+    def differ_from(self, other: Scales) -> bool:
+        """By so much that a solve in one set cannot be trusted in the other."""
+        ratios = np.append(self.columns / other.columns, self.objective / other.objective)
+        return bool(np.abs(np.log10(ratios)).max() > 2)
+
+
+class Problem:
+    def __init__(self, model: Any, reading: Reading, equations: Equations) -> None:
+        self.model, self.reading, self.equations = model, reading, equations
+        self.length, self.sense = reading.length, reading.sense
+        derived = [reading.bounds[name][side == UPPER] for name, side in equations.derived_bounds]
+        self.constants = np.concatenate([reading.constants, derived])
+
+        names = [*equations.columns, *equations.scalars]
+        bounds = {name: list(reading.bounds.get(name, (-np.inf, np.inf))) for name in names}
+        for name in set(equations.passive) - set(reading.template.drift):
+            bounds[change_of(name)] = [0.0, 0.0]
+        # For a bound that a constraint imposes: that constraint, and its slope in the variable.
+        self.bound_origins: dict[Row, tuple[Row, float]] = {}
+        self._apply_limits(bounds)
+        table = np.array([bounds[name] for name in names], dtype=float)
+        self.lower, self.scalar_lower = np.split(table[:, 0], [len(equations.columns)])
+        self.upper, self.scalar_upper = np.split(table[:, 1], [len(equations.columns)])
+        if reading.held and not equations.controls and not reading.template.scalars:
+            raise InputError(
+                f"{listed(reading.held)}: fixed at every point that the time set has, which leaves "
+                "nothing to optimise. Fix a control at one end only, and make an input a Param."
+            )
+        self.notes = reading.notes + tuple(
+            f"'{name}' holds a control for one instant, which changes nothing. It was left out."
+            for name in equations.instants
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "model": None}  # Its rules are most often lambdas.
+
+    def _apply_limits(self, bounds: dict[str, list[float]]) -> None:
+        slopes, offsets = self.equations.limit_values(self.constants)
+        for limit, slope, offset in zip(self.equations.limits, slopes, offsets, strict=True):
+            if slope == 0:
+                continue
+            at, pair = -offset / slope + 0.0, bounds[limit.variable]
+            below = (limit.row.side == LOWER) == (slope > 0)
+            if (limit.row.side == EQUAL or below) and at >= pair[0]:
+                pair[0] = at
+                self.bound_origins[Row(limit.variable, LOWER)] = limit.row, slope
+            if (limit.row.side == EQUAL or not below) and at <= pair[1]:
+                pair[1] = at
+                self.bound_origins[Row(limit.variable, UPPER)] = limit.row, slope
+        for name, (lower, upper) in bounds.items():
+            if lower > upper:
+                raise InputError(
+                    f"The model holds '{name}' to at least {lower:g} and at most {upper:g}. "
+                    "Relax one of the two."
+                )
+
+    def with_bounds(self, name: str, lower: float, upper: float) -> Problem:
+        """The same problem with other bounds on one variable, without reading the model again."""
+        other, equations = object.__new__(Problem), self.equations
+        vars(other).update(vars(self))
+        columns, scalars = (
+            np.array(names) == name for names in (equations.columns, equations.scalars)
+        )
+        other.lower, other.upper = np.where(columns, [[lower], [upper]], [self.lower, self.upper])
+        other.scalar_lower, other.scalar_upper = np.where(
+            scalars, [[lower], [upper]], [self.scalar_lower, self.scalar_upper]
+        )
+        return other
+
+    @cached_in_turn
+    def clock_is_free(self) -> bool:
+        """Whether the cycle may start at any instant."""
+        equations = self.equations
+        has_phase = equations.phase is not None
+        return equations.autonomous and (has_phase or not equations.reads_the_clock.any())
+
+    def along(self, points: Array, times: Array, scalars: Array) -> list[Array]:
+        """Rates, integrands and row residuals at points, whose passive columns are ignored."""
+        return self.equations.along(*self.arguments(points, times, scalars))
+
+    def arguments(self, points: Array, times: Array, scalars: Array) -> list[Array]:
+        return [points[..., : len(self.lower)], times[..., None], scalars, self.constants]
+
+    def end_arguments(self, first: Array, last: Array, scalars: Array) -> list[Array]:
+        return [
+            first[: len(self.lower)],
+            last[: len(self.equations.states)],
+            scalars,
+            self.constants,
+        ]
+
+    def _integral_sizes(self, path: Path, scalars: Array) -> Array:
+        count = path.values.shape[1]
+        integrands = self.along(path.values, path.times(count), scalars)[1]
+        weights = self.length * path.widths[:, None] * lobatto(count).weights
+        return np.einsum("cp,cpi->i", weights, np.abs(integrands))
+
+    def accumulate(self, rises: Array, scalars: Array) -> tuple[Array, Array]:
+        """From each integrand's running integral within each cell: passive states, and scalars."""
+        equations, scalars = self.equations, scalars.copy()
+        totals = np.cumsum(rises[:, -1], axis=0)
+        scalars[equations.integral_slice] = totals[-1]
+        running = ((totals - rises[:, -1])[:, None] + rises)[
+            ..., len(equations.template.integrals) :
+        ]
+        return scalars[equations.start_slice] + running, scalars
+
+    def scales_of(self, path: Path, scalars: Array, earlier: Scales | None = None) -> Scales:
+        """The model's scaling factors where it has them, and else magnitudes along a path."""
+        equations, given = self.equations, self.reading.scales
+        names = [*equations.columns, *equations.passive]
+        count = len(equations.columns)
+        sizes, swings = np.abs(path.values).max(axis=(0, 1)), np.ptp(path.values, axis=(0, 1))
+        fallback = np.append(_bound_sizes(self.lower, self.upper), np.ones(len(names) - count))
+        if earlier is not None:
+            fallback = np.append(earlier.columns, earlier.passive)
+        moves = earlier is not None and bool((swings > _NOISE * fallback)[:count].any())
+        if moves:  # What matters of 300 K ± 1 is the 1.
+            sizes = np.where(swings > _NOISE * sizes, np.minimum(sizes, 10 * swings), sizes)
+        sizes = _chosen(names, given, sizes, fallback, _NOISE if moves else _VANISHED)
+
+        own = slice(equations.integral_slice.start)
+        fallback = (
+            earlier.scalars if earlier else _bound_sizes(self.scalar_lower, self.scalar_upper)
+        )
+        scalar_sizes = np.ones(len(scalars))
+        scalar_sizes[own] = _chosen(
+            equations.scalars[own], given, np.abs(scalars[own]), fallback[own], _VANISHED
+        )
+        integrals = self._integral_sizes(path, scalars)
+        if earlier is None and not set(equations.template.integrals) <= set(given):
+            # A guess at rest says nothing of an integral, so it is also tried a little way off.
+            nudged = np.clip(path.values[..., :count] + 0.3 * sizes[:count], self.lower, self.upper)
+            integrals = np.fmax(integrals, self._integral_sizes(Path(path.breaks, nudged), scalars))
+        least = _NOISE**2 if moves or earlier is None else _VANISHED
+        scalar_sizes[own.stop :] = _chosen(
+            equations.integrals, given, integrals, fallback[own.stop :], least
+        )
+        if equations.passive:
+            scalar_sizes[equations.start_slice] = sizes[count:]
+            scalar_sizes[-len(equations.passive) :] = sizes[count:]
+
+        # A row's scale is how far it moves when one of its variables moves by its own scale.
+        ends = path.values[:, 0], path.breaks[:-1]
+        slopes = np.nan_to_num(equations.row_slopes(*self.arguments(*ends, scalars))[0], posinf=0)
+        unknowns = np.concatenate([sizes[:count], scalar_sizes])
+        slopes = slopes.reshape(len(slopes), len(equations.rows), len(unknowns))
+        rows = np.abs(slopes * unknowns).max(axis=(0, 2))
+        at_ends = self.end_arguments(path.values[0, 0], path.values[-1, -1], scalars)
+        unknowns = np.concatenate([sizes[:count], sizes[: len(equations.states)], scalar_sizes])
+        slopes = np.nan_to_num(equations.once_slopes(*at_ends)[0], posinf=0, neginf=0)
+        once = np.abs(slopes.reshape(-1, len(unknowns)) * unknowns).max(axis=1)
+        rows, once = (np.where(part > _TINY**2, part, 1.0) for part in (rows, once))
+        objective = self.reading.objective_scale or float(once[0])
+        return Scales(sizes[:count], sizes[count:], scalar_sizes, rows, once[1:], objective)
+
+    def conditions_to_impose(self, keep_phase: bool) -> tuple[int, ...]:
+        """Leaves out equalities that closure or earlier conditions already imply."""
+        equations = self.equations
+        candidates = [
+            position
+            for position, row in enumerate(equations.conditions)
+            if keep_phase or row.name != equations.phase
+        ]
+        table, kept = self._condition_probes, []
+        independent: list[int] = []
+        for position in candidates:
+            if equations.conditions[position].side == EQUAL and np.isfinite(table[position]).all():
+                if np.linalg.matrix_rank(table[[*independent, position]]) == len(independent):
+                    continue
+                independent.append(position)
+            kept.append(position)
+        return tuple(kept)
+
+    @cached_in_turn
+    def _condition_probes(self) -> Array:
+        """Each condition's residual at a few arbitrary points. Dependent rows stay dependent."""
+        equations, random = self.equations, np.random.default_rng(0)
+        count = len(equations.conditions) + 2
+        inputs = [random.uniform(0.3, 0.9, (count, x.numel())) for x in equations.once_inputs[:3]]
+        table = equations.once(*inputs, self.constants)[1].T
+        return table / np.maximum(np.abs(table).max(axis=1, keepdims=True), _TINY)
+
+    def time_scale(self, point: Array, scalars: Array) -> tuple[int, int] | None:
+        """The scalar that stretches time, and its power: 1 for a period, −1 for a frequency."""
+        equations = self.equations
+        is_rate = np.array([name in equations.rate_names for name in equations.columns])
+        probe = point[: len(is_rate)] * 1.07 + 0.013 * np.arange(1, len(is_rate) + 1)
+        now = np.array(0.3)
+        rates, integrands, rows = self.along(probe, now, scalars)
+        passive = slice(len(equations.template.integrals), None)
+        before = np.concatenate([rates, integrands[passive]])
+        for position in range(len(equations.template.scalars)):
+            for power in (1, -1):
+                stretched = scalars.copy()
+                stretched[position] *= 2.0**power
+                after = self.along(probe * (1 + is_rate), now, stretched)
+                doubled = np.allclose(np.append(after[0], after[1][passive]), 2 * before, atol=0)
+                equal = slice(len(equations.algebraics))
+                # An implicit equation may be written per unit of time or per unit of horizon.
+                unmoved = np.isclose(after[2][equal], rows[equal])
+                if doubled and (unmoved | np.isclose(after[2][equal], 2 * rows[equal])).all():
+                    return position, power
+        return None
+
+
+def _bound_sizes(lower: Array, upper: Array) -> Array:
+    sizes = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(axis=0)
+    # A huge bound stands for no bound.
+    return np.where((sizes > _TINY) & (sizes < 1e6), sizes, 1.0)
+
+
+def _chosen(
+    names: list[str], given: dict[str, float], sizes: Array, fallback: Array, least: float
+) -> Array:
+    usable = np.isfinite(sizes) & (sizes > least * fallback)
+    found = np.where(usable, sizes, fallback)
+    return np.array([given.get(name, size) for name, size in zip(names, found, strict=True)])

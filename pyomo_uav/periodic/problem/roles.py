@@ -1,0 +1,97 @@
+"""Which unknowns the equations determine, and so which are left as controls."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import casadi
+
+from pyomo_uav.periodic.problem.symbolic import stack
+
+
+class Roles(NamedTuple):
+    """``formulas`` gives the unknowns that have an explicit solution, in terms of the others.
+
+    ``surplus`` holds the equations that have no unknown left to determine.
+    """
+
+    formulas: dict[str, Any]
+    algebraics: list[str]
+    controls: list[str]
+    implicit: list[tuple[str, Any]]
+    surplus: list[tuple[str, Any]]
+
+
+def assign_roles(
+    equations: list[tuple[str, Any]], unknowns: dict[str, Any], rates: set[str], varying: Any
+) -> Roles:
+    """Match each equation to an unknown, and solve for it where that is safe.
+
+    ``unknowns`` is in order of preference for being determined, and ``varying`` is every
+    symbol that changes with time.
+    """
+    names, symbols = list(unknowns), list(unknowns.values())
+    residuals, formulas = stack([residual for _, residual in equations]), stack([])
+    solved: dict[int, int] = {}
+
+    def is_explicit(row: int, column: int) -> bool:
+        slope = casadi.jacobian(residuals[row], symbols[column])
+        # A slope that varies may pass through zero, except where it is the inertia of a rate.
+        forbidden = symbols[column] if names[column] in rates else varying
+        return not slope.is_zero() and not casadi.depends_on(slope, forbidden)
+
+    def solve_for(row: int, column: int) -> bool:
+        nonlocal residuals, formulas
+        if not is_explicit(row, column):
+            return False
+        residual, symbol = residuals[row], symbols[column]
+        formula = -casadi.substitute(residual, symbol, 0) / casadi.jacobian(residual, symbol)
+        residuals = casadi.substitute(residuals, symbol, formula)
+        formulas = casadi.vertcat(casadi.substitute(formulas, symbol, formula), formula)
+        solved[row] = column
+        return True
+
+    def appearances() -> list[tuple[int, int]]:
+        pattern = casadi.jacobian_sparsity(residuals, stack(symbols)).get_triplet()
+        return [(row, column) for row, column in zip(*pattern, strict=True) if row not in solved]
+
+    # An equation with one unknown leaves no choice, and its solution may make others explicit.
+    progress = True
+    while progress:
+        entries = appearances()
+        counts = Counter(row for row, _ in entries)
+        progress = sum(solve_for(row, column) for row, column in entries if counts[row] == 1) > 0
+
+    appears_in: list[list[int]] = [[] for _ in names]
+    for row, column in sorted(appearances(), key=lambda entry: not is_explicit(*entry)):
+        appears_in[column].append(row)
+    determines = _match(appears_in)
+    implicit = {
+        row: column for row, column in sorted(determines.items()) if not solve_for(row, column)
+    }
+    taken = {*solved.values(), *implicit.values()}
+    rows = [(name, residuals[row]) for row, (name, _) in enumerate(equations)]
+    return Roles(
+        formulas={names[column]: formulas[n] for n, column in enumerate(solved.values())},
+        algebraics=[names[column] for column in implicit.values()],
+        controls=[name for column, name in enumerate(names) if column not in taken],
+        implicit=[rows[row] for row in implicit],
+        surplus=[rows[row] for row in range(len(rows)) if row not in solved | implicit],
+    )
+
+
+def _match(appears_in: list[list[int]]) -> dict[int, int]:
+    """The unknown for each equation, by augmenting paths. Earlier unknowns never lose a place."""
+    determines: dict[int, int] = {}
+
+    def place(column: int, visited: set[int]) -> bool:
+        for row in sorted(appears_in[column], key=determines.__contains__):
+            if row not in visited:
+                visited.add(row)
+                if row not in determines or place(determines[row], visited):
+                    determines[row] = column
+                    return True
+        return False
+
+    for column in range(len(appears_in)):
+        place(column, set())
+    return determines

@@ -1,0 +1,175 @@
+"""CasADi expressions put to work: on NumPy tables, and on Pyomo variables."""
+
+import operator
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from functools import lru_cache
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.core.expr as pyomo
+from pyomo.core.base.expression import ExpressionData
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.turns import in_turn
+
+
+def stack(items: Sequence[Any]) -> Any:
+    """A dense column, which may be empty."""
+    return casadi.densify(casadi.vcat([casadi.SX(0, 1), *[casadi.vec(item) for item in items]]))
+
+
+def dependence(expressions: Any, symbols: Any) -> Array:
+    """Whether each expression (row) reads each symbol (column)."""
+    table = np.zeros((expressions.numel(), symbols.numel()), dtype=bool)
+    for column in range(symbols.numel() if table.size else 0):
+        if casadi.depends_on(expressions, symbols[column]):
+            rows = casadi.vertsplit(expressions)
+            table[:, column] = [casadi.depends_on(row, symbols[column]) for row in rows]
+    return table
+
+
+class _Hushed:
+    """A stream that drops what this thread writes, and passes on what any other does."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._thread = stream, threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() == self._thread else self._stream.write(text)
+
+    def flush(self) -> None:
+        if threading.get_ident() != self._thread:
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def integrated(function: Any, *arguments: Any, **named: Any) -> Any:
+    """The result of a function with an integrator in it, or None if the integration fails."""
+    try:
+        # CasADi prints all of a failed call's inputs, and turns Ctrl-C into the same error.
+        with redirect_stdout(_Hushed(sys.stdout)), redirect_stderr(_Hushed(sys.stderr)):
+            return function(*arguments, **named)
+    except RuntimeError as error:
+        if "KeyboardInterrupt" in str(error):
+            raise KeyboardInterrupt from None
+        return None
+
+
+class OnArrays:
+    """Evaluates expressions at many points. Each argument's last axis holds its symbols."""
+
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        self._function = casadi.Function("f", [stack(inputs)], [stack([o.T for o in outputs])])
+        self._inputs = np.cumsum([0] + [item.numel() for item in inputs]).tolist()
+        self._outputs = np.cumsum([0] + [item.numel() for item in outputs]).tolist()
+        self._mapped = lru_cache(maxsize=16)(self._map)
+
+    def _map(self, count: int) -> tuple[Any, Any, Any]:
+        mapped = self._function.map(count)
+        return *mapped.buffer(), mapped
+
+    @in_turn
+    def __call__(self, *arguments: Array) -> list[Array]:
+        points = np.broadcast_shapes(*[argument.shape[:-1] for argument in arguments])
+        table = np.empty((*points, self._inputs[-1]))
+        for argument, start, end in zip(arguments, self._inputs, self._inputs[1:], strict=False):
+            table[..., start:end] = argument
+        result = np.empty((*points, self._outputs[-1]))
+        if result.size:
+            buffer, evaluate, _ = self._mapped(result.size // self._outputs[-1])
+            buffer.set_arg(0, table.reshape(-1).data)
+            buffer.set_res(0, result.reshape(-1).data)
+            evaluate()
+        return [result[..., a:b] for a, b in zip(self._outputs, self._outputs[1:], strict=False)]
+
+
+def _truth(condition: Any) -> Any:
+    return pyomo.Expr_if(condition, 1.0, 0.0)
+
+
+_NAMED = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil"
+_IN_PYOMO: dict[int, Callable[..., Any]] = {
+    casadi.OP_ADD: operator.add,
+    casadi.OP_SUB: operator.sub,
+    casadi.OP_MUL: operator.mul,
+    casadi.OP_DIV: operator.truediv,
+    casadi.OP_NEG: operator.neg,
+    casadi.OP_POW: operator.pow,
+    casadi.OP_CONSTPOW: operator.pow,
+    casadi.OP_FABS: abs,
+    casadi.OP_SQ: lambda a: a**2,
+    casadi.OP_TWICE: lambda a: 2 * a,
+    casadi.OP_INV: lambda a: 1 / a,
+    casadi.OP_LT: lambda a, b: _truth(a < b),
+    casadi.OP_LE: lambda a, b: _truth(a <= b),
+    casadi.OP_EQ: lambda a, b: _truth(a == b),
+    casadi.OP_NE: lambda a, b: 1 - _truth(a == b),
+    casadi.OP_NOT: lambda a: 1 - a,
+    casadi.OP_AND: operator.mul,
+    casadi.OP_IF_ELSE_ZERO: lambda condition, a: pyomo.Expr_if(condition >= 0.5, a, 0.0),
+    casadi.OP_FMIN: lambda a, b: pyomo.Expr_if(a <= b, a, b),
+    casadi.OP_FMAX: lambda a, b: pyomo.Expr_if(a <= b, b, a),
+    **{getattr(casadi, f"OP_{name.upper()}"): getattr(pyomo, name) for name in _NAMED.split()},
+}
+
+
+def _named(operation: Callable[..., Any]) -> Callable[..., Any]:
+    """An NL file holds a named expression once, and any other each time that it is used."""
+    return lambda *arguments: ExpressionData(operation(*arguments))
+
+
+class OnPyomo:
+    """Builds expressions anew from Pyomo objects.
+
+    Whatever depends on ``numbers`` alone is worked out by :meth:`fold` and passed in as
+    parameters, so that a Pyomo model stays small and serves again when the numbers change.
+    """
+
+    def __init__(self, variables: Any, numbers: Any, outputs: Any) -> None:
+        remainder, symbols, folded = casadi.extract_parametric(
+            casadi.cse(outputs), numbers, {"extract_trivial": True}
+        )
+        self.fold = OnArrays([numbers], [stack(folded)])
+        self.parameter_count = len(symbols)
+        function = casadi.Function("f", [stack([variables, *symbols])], [casadi.densify(remainder)])
+        # Every result gets a place of its own in one list, after the arguments.
+        self._literals: list[Any] = []
+        self._steps: list[tuple[Callable[..., Any], int, list[int]]] = []
+        self._results = [0] * outputs.numel()
+        holds: dict[int, int] = {}
+        for step in range(function.n_instructions()):
+            code, reads = function.instruction_id(step), function.instruction_input(step)
+            writes = function.instruction_output(step)
+            if code == casadi.OP_INPUT:
+                holds[writes[0]] = reads[1]
+            elif code == casadi.OP_OUTPUT:
+                self._results[writes[1]] = holds[reads[0]]
+            else:
+                place = function.numel_in(0) + len(self._literals)
+                constant = code == casadi.OP_CONST
+                self._literals.append(function.instruction_constant(step) if constant else None)
+                if not constant:
+                    self._steps.append((_IN_PYOMO[code], place, [holds[read] for read in reads]))
+                holds[writes[0]] = place
+        uses = Counter([read for _, _, reads in self._steps for read in reads] + self._results)
+        self._steps = [
+            (_named(operation) if uses[place] > 1 else operation, place, reads)
+            for operation, place, reads in self._steps
+        ]
+
+    def __call__(self, arguments: list[Any]) -> list[Any]:
+        """``arguments`` holds the variables, then the folded parameters."""
+        work = arguments + self._literals
+        for operation, place, reads in self._steps:
+            if len(reads) == 2:
+                work[place] = operation(work[reads[0]], work[reads[1]])
+            else:
+                work[place] = operation(work[reads[0]])
+        return [work[place] for place in self._results]

@@ -1,0 +1,208 @@
+"""A model's components seen along time: one *family* is a name with a member at each time."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.core import Block, Constraint, Expression, Param, Var, value
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from pyomo.dae.misc import expand_components
+
+from pyomo_uav.errors import InputError
+
+Family = dict[Any, Any]
+
+
+class Families:
+    """Variables, mutable parameters and active constraints by name and time.
+
+    The time is None for timeless ones. A name leaves the time out of the index:
+    ``tank[a].level`` for ``m.tank["a"].level[t]``.
+    """
+
+    def __init__(self, model: Any, time: Any) -> None:
+        self.time = time
+        self.variables: dict[str, Family] = defaultdict(dict)
+        self.constraints: dict[str, Family] = defaultdict(dict)
+        self.parameters: dict[str, Family] = defaultdict(dict)
+        self.deactivated: dict[str, Family] = defaultdict(dict)
+        self.place: dict[int, tuple[str, Any]] = {}
+        self.derivatives: list[Any] = []
+        self.integrals: list[Any] = []
+        self._walk(model, "", None, True)
+        self.rate_of = dict(self._rates())
+
+    def names_of(self, components: Iterable[Any] | Any, role: str) -> list[str]:
+        """The states that variables, members, slices or names stand for."""
+        if isinstance(components, str) or hasattr(components, "is_indexed"):
+            components = [components]
+        names: list[str] = []
+        for item in components:
+            if isinstance(item, str):
+                found = [name for name in self.variables if name.startswith(item + "[")] or [item]
+            else:
+                found = [self._name_of(member) for member in _members(item)]
+            if not found or not set(found) <= set(self.rate_of):
+                raise InputError(
+                    f"{role} lists '{item}', which is not a state of this model. List the "
+                    f"variables that have a DerivativeVar: {', '.join(self.rate_of) or 'none'}."
+                )
+            names += found
+        return list(dict.fromkeys(names))
+
+    def reads(self, constraint: Any) -> frozenset[str]:
+        """The names of the time-varying variables in a constraint."""
+        places = (self.place.get(id(item)) for item in identify_variables(constraint.expr))
+        return frozenset(place[0] for place in places if place and place[1] is not None)
+
+    def same_equation(self, one: Any, other: Any) -> bool:
+        """Whether two members of a family are one rule, and not a condition put in its place."""
+        return one.equality == other.equality and self.reads(one) == self.reads(other)
+
+    def _name_of(self, member: Any) -> str:
+        return self.place.get(id(member), ("", None))[0]
+
+    def _walk(self, block: Any, prefix: str, inherited: Any, active: bool) -> None:
+        kinds = (Var, DerivativeVar, Param, Constraint, Block, Integral)
+        for component in block.component_objects(kinds, descend_into=False):
+            if isinstance(component, Integral):
+                self.integrals += [component] * active
+                continue
+            if component.is_reference() or (component.ctype is Param and not component.mutable):
+                continue
+            if isinstance(component, DerivativeVar):
+                self.derivatives.append(component)
+            position, stem = time_position(component, self.time), prefix + component.local_name
+            is_parameter = component.ctype is Param
+            for index, member in component.sparse_items() if is_parameter else component.items():
+                rest = [] if index is None else list(index) if type(index) is tuple else [index]
+                time = inherited if position is None else rest.pop(position)
+                name = f"{stem}[{','.join(map(str, rest))}]" if rest else stem
+                if isinstance(component, Var):
+                    self.variables[name][time] = member
+                    self.place[id(member)] = name, time
+                elif is_parameter:
+                    self.parameters[name][time] = member
+                elif component.ctype is Constraint:
+                    holds = active and member.active
+                    (self.constraints if holds else self.deactivated)[name][time] = member
+                else:
+                    self._walk(member, name + ".", time, active and member.active)
+
+    def _rates(self) -> Iterable[tuple[str, str]]:
+        for derivative in self.derivatives:
+            sets = derivative.get_continuousset_list()
+            if not any(item is self.time for item in sets):
+                continue
+            state = derivative.get_state_var()
+            if len(sets) > 1:
+                raise InputError(
+                    f"'{derivative.name}' is a second derivative, which is not supported. Give "
+                    f"'{state.name}' a velocity variable, and take first derivatives of both."
+                )
+            for index, member in derivative.items():
+                yield self._name_of(state[index]), self._name_of(member)
+
+
+def _members(item: Any) -> Iterable[Any]:
+    if type(item).__name__ == "IndexedComponent_slice":
+        return list(item)
+    return item.values() if getattr(item, "is_indexed", bool)() else [item]
+
+
+def time_position(component: Any, time: Any) -> int | None:
+    """Where the time stands in a component's index."""
+    if not component.is_indexed():
+        return None
+    positions, offset = [], 0
+    for factor in component.index_set().subsets():
+        if factor is time:
+            positions.append(offset)
+        offset += factor.dimen if isinstance(factor.dimen, int) else 1
+    if len(positions) > 1:
+        raise InputError(f"'{component.name}' is indexed twice by '{time.name}'. Index it once.")
+    return positions[0] if positions else None
+
+
+def time_set(model: Any, wrt: Any) -> Any:
+    """The set to discretise: the one named, or the only one that is still continuous."""
+    sets = list(model.component_objects(ContinuousSet))
+    continuous = [item for item in sets if "scheme" not in item.get_discretization_info()]
+    if not sets:
+        raise InputError("The model has no ContinuousSet. Declare its time with pyomo.dae.")
+    if wrt is None:
+        wrt = (continuous or sets)[0]
+    elif not any(wrt is item for item in sets):
+        raise InputError(f"wrt is '{wrt}', which is not a ContinuousSet of this model.")
+    if scheme := wrt.get_discretization_info().get("scheme"):
+        raise InputError(
+            f"'{wrt.name}' is already discretised ({scheme}). "
+            "Start from the continuous model: build it again, or clone it first."
+        )
+    if others := [item.name for item in continuous if item is not wrt]:
+        raise InputError(
+            f"Besides '{wrt.name}', the model has the ContinuousSet '{others[0]}'. "
+            "Discretise every set but time first, with 'dae.finite_difference' for example."
+        )
+    return wrt
+
+
+def add_times(model: Any, time: Any, points: Iterable[float]) -> None:
+    """Add points to the time set, and build every component that it indexes there."""
+    for point in points:
+        if point not in time:
+            time.add(point)
+    time.set_changed(True)
+    for parameter in model.component_objects(Param):
+        _extend_parameter(parameter, time)
+    expand_components(model)
+
+
+def _extend_parameter(parameter: Any, time: Any) -> None:
+    """Pyomo extends only a parameter's default; its `initialize` rule is as good a definition."""
+    rule = parameter._rule
+    if time_position(parameter, time) is None or parameter.default() is not Param.NoValue:
+        return
+    if rule is not None and not rule.contains_indices():
+        for index in parameter.index_set():
+            if index not in parameter._data:
+                given = rule(parameter.parent_block(), index)
+                if parameter.mutable:
+                    parameter[index] = given
+                else:
+                    parameter._data[index] = value(given)
+
+
+def integrands(integral: Any, time: float) -> Iterable[tuple[Any, Any]]:
+    """Each member of an Integral, with the expression that it integrates at one time."""
+    # Pyomo keeps the user's rule only inside the wrapper that applies the trapezoid rule to it.
+    rule = integral._rule._fcn.__globals__["rule"]
+    for index, member in integral.items():
+        rest = () if index is None else index if type(index) is tuple else (index,)
+        arguments = (*rest[: integral.loc], time, *rest[integral.loc :])
+        try:
+            integrand = rule(integral.parent_block(), *arguments)
+        except (KeyError, ValueError, IndexError, ArithmeticError) as error:
+            raise failed_rule(f"The rule of '{integral.name}'", f"t = {time:.4g}", error) from error
+        yield member, integrand
+
+
+def failed_rule(which: str, when: str, error: Exception) -> InputError:
+    cause = " ".join(str(error).strip("\"'").split()).rstrip(".")[:200]
+    return InputError(
+        f"{which} fails at {when} ({type(error).__name__}: {cause}). A rule must work at any time "
+        "in the horizon, and a Param over time needs a rule. If the model is a clone, its rules "
+        "may still read the original: build it afresh."
+    )
+
+
+def apply_quadrature(integral: Any, weights: dict[float, float]) -> None:
+    """Turn an Integral into an ordinary expression: its integrand's weighted sum over times."""
+    terms = defaultdict(list)
+    for time, weight in weights.items():
+        for member, integrand in integrands(integral, time):
+            terms[id(member)].append(weight * integrand)
+    for member in integral.values():
+        member.set_value(sum(terms[id(member)]))
+    integral.parent_block().reclassify_component_type(integral, Expression)

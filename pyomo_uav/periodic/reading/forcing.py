@@ -1,0 +1,57 @@
+"""Time in the equations, recovered as a series.
+
+A rule is called with a plain number for the time, so cos(2πt) reaches Pyomo as a constant.
+On arcs of unknown length the time is a variable, and that constant must be a function again.
+"""
+
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from pyomo_uav.arrays import Array
+
+_PROBE_COUNT = 128
+# Chebyshev points suit both series below, and none of them is a round number.
+PROBES = (1 - np.cos(np.pi * (np.arange(_PROBE_COUNT) + 0.5) / _PROBE_COUNT)) / 2
+# Rules are tried at these too, to catch what happens only briefly, or only at a round time.
+EVEN_STEPS = 240
+# The most harmonics, and the highest degree, that these points determine with room to spare.
+_HARMONICS, _DEGREES = (4, 12, 32), (4, 12, 32, 80)
+# Relative to the signal's largest value.
+_MISFIT, _NEGLIGIBLE = 1e-10, 1e-13
+# Keeps the arccosine away from ±1, where its slope is infinite.
+_INSET = 0.9999
+
+
+class Series(NamedTuple):
+    """Which terms a signal has: cos(kθ) for k ≥ 0, and sin(−kθ) for k < 0.
+
+    θ is 2πτ if the signal is periodic. If not, it is arccos(2τ − 1), which makes a polynomial.
+    """
+
+    periodic: bool
+    orders: tuple[int, ...]
+
+    def terms(self, time: Any, library: Any = casadi) -> list[Any]:
+        angle = 2 * np.pi * time if self.periodic else library.arccos(_INSET * (2 * time - 1))
+        return [library.cos(k * angle) if k >= 0 else library.sin(-k * angle) for k in self.orders]
+
+
+#: A number that is 0 at all times. What it multiplies is then no part of the equation.
+ZERO = Series(True, ())
+
+
+def fit(times: Array, samples: Array) -> tuple[Series, Array] | None:
+    """The shortest series through the samples, with its coefficients. None if none is exact."""
+    size = np.abs(samples).max()
+    families = [Series(True, tuple(range(-count, count + 1))) for count in _HARMONICS]
+    families += [Series(False, tuple(range(degree + 1))) for degree in _DEGREES]
+    for series in families:
+        basis = np.array(series.terms(times, np)).T
+        coefficients = np.linalg.lstsq(basis, samples, rcond=None)[0]
+        if np.abs(basis @ coefficients - samples).max() <= _MISFIT * size:
+            kept = np.abs(coefficients) > _NEGLIGIBLE * size
+            orders = tuple(np.array(series.orders)[kept].tolist())
+            return Series(series.periodic, orders), coefficients[kept]
+    return None

@@ -1,0 +1,95 @@
+"""What a model says: its cycle rules, its template, and the numbers that fill the template."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.reading.forcing import Series
+from pyomo_uav.solvers import Shape
+
+EQUAL, LOWER, UPPER = "equal", "lower", "upper"
+# When a variable is read: at the running time, at either end of the horizon, or timelessly.
+NOW, START, END, ALWAYS = "now", "start", "end", "always"
+
+
+@dataclass(frozen=True)
+class CycleRules:
+    """Stored on a model as ``model.cycle_rules``, so that the model carries its whole meaning.
+
+    drift: states that need not close, such as the distance flown.
+    phase: a constraint whose only job is to set the clock. It holds on the Fourier mesh.
+        The exact cycle starts at a switch instead.
+    on_off: a control that may only be at one of its two bounds. It is on once per cycle.
+    shortest_on: the least length of that pulse in the model's time: a number, or an
+        expression of variables that do not vary with time.
+    autonomous: a promise that every rule gives the same equation at all times, and that
+        no variable is fixed at the horizon's end. It saves sampling the rules.
+    """
+
+    drift: Sequence[Any] = ()
+    phase: Any = None
+    on_off: Any = None
+    shortest_on: Any = 0.0
+    autonomous: bool = False
+
+
+def rules_of(model: Any) -> CycleRules:
+    return getattr(model, "cycle_rules", None) or CycleRules()
+
+
+class Row(NamedTuple):
+    """A constraint as a residual: zero if EQUAL, at least zero if LOWER, at most zero if UPPER."""
+
+    name: str
+    side: str
+
+
+class Recording(NamedTuple):
+    """A tape whose outputs are a body and a bound for each row, and then some more values."""
+
+    shape: Shape
+    leaves: tuple[tuple[str, str], ...]
+    constants: tuple[Series | None, ...]
+    outputs: tuple[int, ...]
+    rows: tuple[Row, ...]
+
+
+class Template(NamedTuple):
+    """Everything but the numbers. Models with equal templates share all symbolic work.
+
+    ``along`` holds at every time, and its further outputs are the integrands.
+    ``once`` holds once per cycle, and its further outputs are the objective and the shortest pulse.
+    ``ties`` are the equations on the states alone, each with whether the dynamics conserve it.
+    """
+
+    series: tuple[str, ...]
+    bounded_sides: tuple[tuple[str, ...], ...]
+    rate_of: tuple[tuple[str, str], ...]
+    drift: tuple[str, ...]
+    scalars: tuple[str, ...]
+    integrals: tuple[str, ...]
+    along: Recording
+    once: Recording
+    phase: str | None
+    on_off: str | None
+    ties: tuple[tuple[str, bool], ...] = ()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One model as it stands. Initial values are pairs of times in [0, 1] and values."""
+
+    template: Template
+    constants: Array
+    bounds: dict[str, tuple[float, float]]
+    initial: dict[str, tuple[Array, Array]]
+    scales: dict[str, float]
+    objective_scale: float | None
+    sense: int
+    time_name: str
+    is_promised_autonomous: bool
+    start: float
+    length: float
+    held: tuple[str, ...]
+    notes: tuple[str, ...]

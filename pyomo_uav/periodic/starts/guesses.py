@@ -1,0 +1,169 @@
+"""Guesses: from the model's own values, from samples by name, and from another solution."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
+from pyomo_uav.periodic.arcs import POINTS
+from pyomo_uav.periodic.problem import Candidate, Mesh, Path, Problem, lobatto, start_of
+
+_SAMPLES = 128
+_NEAR = 0.05
+# Each try perturbs every variable by this share of its scale.
+_PERTURBATIONS = (0.5, 0.5, 0.5, 0.1, 1.0, 1.0)
+
+
+def from_values(problem: Problem, given: Mapping[str, Any]) -> Candidate:
+    """The model's values, overridden by numbers or by equally spaced samples of one period."""
+    equations, times = problem.equations, np.linspace(0, 1, _SAMPLES + 1)
+    if unknown := [name for name in given if name not in problem.reading.initial]:
+        raise InputError(
+            f"The guess names '{unknown[0]}', which the model does not use. "
+            f"Its variables are {', '.join(problem.reading.initial)}."
+        )
+
+    def sampled(name: str, lower: float, upper: float) -> Array:
+        if name in given:
+            values = np.atleast_1d(np.asarray(given[name], dtype=float))
+            if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+                raise InputError(f"The guess for '{name}' must be a number or a list of numbers.")
+            lap = None if name in equations.template.drift else 1.0
+            return np.interp(times, np.arange(len(values)) / len(values), values, period=lap)
+        shares, values = problem.reading.initial.get(name, (times[:0], times[:0]))
+        if len(values):
+            return np.interp(times, shares, values)
+        return np.full(len(times), _inside(lower, upper))
+
+    columns = zip(equations.columns, problem.lower, problem.upper, strict=True)
+    samples = np.array([sampled(*column) for column in columns]).T
+    sources = {start_of(name): name for name in equations.passive}
+    scalars = [
+        sampled(sources.get(name, name), lower, upper)[0]
+        for name, lower, upper in zip(
+            equations.scalars, problem.scalar_lower, problem.scalar_upper, strict=True
+        )
+    ]
+    return _candidate(problem, _joined(times, samples), np.array(scalars))
+
+
+def _inside(lower: float, upper: float) -> float:
+    """A value for a variable that has none. On a bound of zero it would often be a divisor."""
+    if lower < 0 < upper:
+        return 0.0
+    if np.isfinite(upper - lower):
+        return min((lower + upper) / 2, lower + max(1.0, abs(lower)))
+    return lower + 1.0 if np.isfinite(lower) else upper - 1.0
+
+
+def from_samples(problem: Problem, samples: Array, scalars: Array) -> Candidate:
+    closed = np.vstack([samples, samples[:1]])
+    return _candidate(problem, _joined(np.linspace(0, 1, len(closed)), closed), scalars)
+
+
+def from_arcs(
+    problem: Problem,
+    values: Callable[[Array], Mapping[str, Array]],
+    switches: Sequence[float],
+    longest: float,
+    levels: Mapping[str, Sequence[str]],
+) -> Candidate:
+    """Values as a function of time, and levels between switches. No cell is over ``longest``."""
+    equations, mesh = problem.equations, Mesh.graded(switches, longest / 4, longest)
+    given = values(mesh.breaks)
+    own = from_values(problem, {name: at for name, at in given.items() if not np.ndim(at)})
+    samples = own.path(mesh.breaks)[:, : len(equations.columns)]
+    for column, name in enumerate(equations.columns):
+        samples[:, column] = given.get(name, samples[:, column])
+    path, free = _joined(mesh.breaks, samples), [FREE] * len(mesh.lengths)
+    by_arc = np.array([levels.get(name, free) for name in equations.controls], dtype="U4").T
+    mesh, controls = Mesh(mesh.breaks, by_arc[mesh.arc_of_cell]), equations.control_slice
+    for level, bounds in ((LOW, problem.lower), (HIGH, problem.upper)):
+        at_level = (mesh.levels == level)[:, None]
+        path.values[..., controls] = np.where(
+            at_level, bounds[controls], path.values[..., controls]
+        )
+    guess = _candidate(problem, path.resampled(mesh.breaks, POINTS), own.scalars)
+    return dataclasses.replace(guess, mesh=mesh)
+
+
+def steady_path(problem: Problem, point: Array, scalars: Array) -> tuple[Path, Array]:
+    point = point[: len(problem.lower)]
+    return _completed(problem, _joined(np.array([0.0, 1.0]), np.array([point, point])), scalars)
+
+
+def from_candidate(problem: Problem, other: Candidate) -> Candidate:
+    """Another cycle as a guess, matched by name. With the same controls it keeps its arcs."""
+    equations, theirs = problem.equations, other.problem.equations
+    names = [*theirs.columns, *theirs.passive]
+    if not set(names) & set(equations.columns):
+        raise InputError("The guess shares no variable with the model. Leave out guess=.")
+    count = other.path.values.shape[1]
+    known = dict(zip(names, np.moveaxis(other.path.values, -1, 0), strict=True))
+    scalars = dict(zip(theirs.scalars, other.scalars, strict=True))
+    scalars = {start_of(name): column[0, 0] for name, column in known.items()} | scalars
+    if not (set(equations.columns) <= set(known) and set(equations.scalars) <= set(scalars)):
+        own = from_values(problem, {})
+        defaults = np.moveaxis(own.resampled(other.path.breaks, count).values, -1, 0)
+        known = dict(zip(equations.columns, defaults, strict=False)) | known
+        scalars = dict(zip(equations.scalars, own.scalars, strict=True)) | scalars
+    path = Path(other.path.breaks, np.stack([known[name] for name in equations.columns], axis=-1))
+    guess = _candidate(problem, path, np.array([scalars[name] for name in equations.scalars]))
+    if theirs.controls != equations.controls:
+        return guess
+    same = theirs is equations
+    # Multipliers help only next to where they were found, and a new bound may have moved the guess.
+    declared = slice(len(equations.template.scalars))
+    near = same and np.allclose(guess.scalars[declared], other.scalars[declared], rtol=_NEAR)
+    return dataclasses.replace(
+        guess,
+        mesh=other.mesh,
+        costates=other.costates if same else None,
+        samples=other.samples if same else None,
+        multipliers=other.multipliers if near else None,
+    )
+
+
+def perturbed(guess: Candidate) -> Iterator[Candidate]:
+    """The guess with a first harmonic added to every variable, in seeded random phases."""
+    problem, random = guess.problem, np.random.default_rng(0)
+    times = np.arange(_SAMPLES) / _SAMPLES
+    samples = guess.path(times)[:, : len(problem.lower)]
+    for size in _PERTURBATIONS:
+        phases = times[:, None] + random.uniform(size=samples.shape[1])
+        yield from_samples(
+            problem,
+            samples + size * guess.scales.columns * np.cos(2 * np.pi * phases),
+            guess.scalars,
+        )
+
+
+def _joined(times: Array, samples: Array) -> Path:
+    return Path(times, np.stack([samples[:-1], samples[1:]], axis=1))
+
+
+def _candidate(problem: Problem, path: Path, scalars: Array) -> Candidate:
+    path = Path(path.breaks, np.clip(path.values, problem.lower, problem.upper))
+    path, scalars = _completed(
+        problem, path, np.clip(scalars, problem.scalar_lower, problem.scalar_upper)
+    )
+    ends = problem.end_arguments(path.values[0, 0], path.values[-1, -1], scalars)
+    objective = float(problem.equations.once(*ends)[0][0])
+    return Candidate(problem, path, scalars, problem.scales_of(path, scalars), objective)
+
+
+def _completed(problem: Problem, path: Path, scalars: Array) -> tuple[Path, Array]:
+    """The path with its passive states added, and the scalars with its integrals."""
+    equations, count = problem.equations, path.values.shape[1]
+    integrands = np.nan_to_num(
+        problem.along(path.values, path.times(count), scalars)[1], posinf=0, neginf=0
+    )
+    rises = problem.length * path.widths[:, None, None] * (lobatto(count).integral @ integrands)
+    passive, scalars = problem.accumulate(rises, scalars)
+    return Path(
+        path.breaks, np.concatenate([path.values[..., : len(equations.columns)], passive], axis=-1)
+    ), scalars

@@ -1,0 +1,148 @@
+"""A whole flight: the time aloft as the mass falls, when cycling and when flying level."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case, level_flight
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.periodic import frame
+from pyomo_uav.results.result import FORMAT_VERSION, Result, consumption_key
+from pyomo_uav.search import Settings, search
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Cycles are optimised at masses at most this ratio apart. The saving changes little between them.
+_MASS_RATIO = 1.12
+_MOST_MASSES, _GAUSS_POINTS = 9, 6
+# With fewer cycles than this, it matters where in the last one the flight ends.
+_FEW_CYCLES = 20
+
+
+@dataclass(frozen=True)
+class Endurance:
+    """Times are in seconds. ``schedule`` has the best cycle at each of a few masses."""
+
+    case: Case
+    time: float
+    steady_time: float
+    schedule: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def gain(self) -> float:
+        """How much longer cycling stays up, as a share of level flight's time."""
+        return self.time / self.steady_time - 1
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.case.name,
+            "endurance_s": self.time,
+            "steady_endurance_s": self.steady_time,
+            "gain": self.gain,
+            "verified": bool(self.schedule["verified"].all()),
+            "schedule": self.schedule.to_dict("records"),
+            "notes": list(self.notes),
+        }
+
+
+def whole_flight(
+    case: Case, fuel: float | None, energy: float | None, settings: Settings
+) -> Endurance:
+    """``fuel`` is in kg and part of the case's mass. ``energy`` is in Wh."""
+    store = _store(case, fuel, energy)
+    if case.powerplant.electric:
+        cycles = [Result(search(case, settings))]
+        left = np.array([store])
+        times = np.array([0.0, 3600 * store / cycles[0].consumption])
+        steady = np.array([3600 * store / cycles[0].level.consumption])
+    else:
+        spans = min(
+            math.ceil(math.log(case.mass / (case.mass - store), _MASS_RATIO)), _MOST_MASSES - 2
+        )
+        masses = np.geomspace(case.mass, case.mass - store, spans + 2)
+        cycles = _cycles_at(case, masses, settings)
+        left = np.append(masses[:-1] - masses[-1], 0.0)
+        spells, steady = _spells(case, masses, cycles)
+        times = np.append(0.0, np.cumsum(spells))
+
+    electric = case.powerplant.electric
+    schedule = frame(
+        {
+            "energy_left_wh" if electric else "fuel_left_kg": left,
+            "time_s": times[: len(cycles)],
+            "mass_kg": [cycle.case.mass for cycle in cycles],
+            "period_s": [cycle.period for cycle in cycles],
+            "burn_s": [cycle.burn_time for cycle in cycles],
+            consumption_key(electric): [cycle.consumption for cycle in cycles],
+            "saving": [cycle.saving for cycle in cycles],
+            "verified": [cycle.verified for cycle in cycles],
+        }
+    )
+    notes = list(cycles[0].notes)
+    if not cycles[0].is_level and times[-1] < _FEW_CYCLES * cycles[0].period:
+        notes.append(
+            f"The flight lasts only about {times[-1] / cycles[0].period:.1f} cycles, "
+            "so the time is uncertain by a part of one cycle."
+        )
+    return Endurance(case, float(times[-1]), float(steady.sum()), schedule, tuple(notes))
+
+
+def _store(case: Case, fuel: float | None, energy: float | None) -> float:
+    electric = case.powerplant.electric
+    wanted, store, other = ("energy", energy, fuel) if electric else ("fuel", fuel, energy)
+    if store is None or other is not None:
+        kind = (
+            "is electric: give its energy in Wh" if electric else "burns fuel: give the fuel in kg"
+        )
+        raise InputError(f"{case.name} {kind}, and only that (--{wanted}).")
+    if not 0 < store < math.inf:
+        raise InputError(f"The {wanted} is {store:g}. Give an amount above 0.")
+    if not electric and not 1e-9 * case.mass < store < case.mass:
+        raise InputError(
+            f"The fuel is {store:g} kg, and the mass, which includes it, is {case.mass:g} kg. "
+            "Give a part of that mass."
+        )
+    return store
+
+
+def _cycles_at(case: Case, masses: Array, settings: Settings) -> list[Result]:
+    for mass in masses[[0, -1]]:  # A flight that cannot be flown is refused before any solve.
+        level_flight(case.replace(mass=mass))
+    cycles, found = [], None
+    for position, mass in enumerate(masses):
+
+        def report(doing: str, done: float, position: int = position, mass: float = mass) -> None:
+            settings.report(f"At {mass:.4g} kg: {doing.lower()}", (position + done) / len(masses))
+
+        report("Solving", 0.0)
+        own = dataclasses.replace(settings, progress=report)
+        found = search(case.replace(mass=mass), own, found, look_further=position == 0)
+        cycles.append(Result(found))
+    return cycles
+
+
+def _spells(case: Case, masses: Array, cycles: list[Result]) -> tuple[Array, Array]:
+    """The time ∫ dm / rate between each mass and the next, when cycling and when level."""
+    points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    # In the logarithm of the mass a jet's integrand is constant, which is Breguet's formula.
+    logs = np.log(masses)
+    half = -np.diff(logs)[:, None] / 2
+    at = np.exp(logs[1:, None] + half * (1 + points))
+    rates = np.reshape(
+        [level_flight(case.replace(mass=mass)).consumption for mass in at.ravel()], at.shape
+    )
+    steps = half * weights * at / rates
+    # Each consumption as a share of level flight's at the starting height, which changes slowly.
+    shares = np.array([[cycle.consumption, cycle.level.consumption] for cycle in cycles])
+    shares /= [[level_flight(cycle.case).consumption] for cycle in cycles]
+    cycling, level = (steps / np.interp(at, masses[::-1], own[::-1]) for own in shares.T)
+    return cycling.sum(axis=1), level.sum(axis=1)

@@ -1,0 +1,110 @@
+"""The limits that bind, and the slope of the saving against each.
+
+The saving is 1 − J / L. Relaxing a limit lowers the cycle's J, and may lower level flight's L too.
+"""
+
+from collections import defaultdict
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_uav.aircraft import UNITS, Jet, consumption_per_metre, level_flight
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.periodic import Candidate, limit_slopes
+from pyomo_uav.search import Found, heights_of
+
+# The model's bounds under the case's names. The rest are stops of the throttle, and no limits.
+_ROWS = {
+    ("speed", "lower"): "speed_min",
+    ("speed", "upper"): "speed_max",
+    ("alpha", "lower"): "alpha_min",
+    ("alpha", "upper"): "alpha_max",
+    ("gamma", "lower"): "gamma_max",
+    ("gamma", "upper"): "gamma_max",
+    ("period", "lower"): "period_min",
+    ("period", "upper"): "period_max",
+    ("throttle", "upper"): "thrust_max",
+    ("shortest_on", "lower"): "burn_min",
+}
+_NOT_LIMITS = {"throttle", "burning", "above_floor"}
+# Level flight's slopes are differences over this share of a limit.
+_STEP = 1e-5
+# A smaller change of level flight's consumption, as a share, is rounding.
+_ROUNDING = 1e-11
+
+
+class Limit(NamedTuple):
+    """``gain_per_unit``: what relaxing it by one unit adds to the saving. It may be negative."""
+
+    limit: str
+    unit: str
+    gain_per_unit: float
+
+
+def binding_limits(found: Found) -> list[Limit]:
+    if found.is_level:
+        return []
+    case, level = found.case, found.level.consumption
+    gains = defaultdict(
+        float,
+        {name: fall / level for name, fall in _falls(found, found.solution.candidate).items()},
+    )
+    for name, fall in _falls_of_level_flight(found, set(gains)).items():
+        gains[name] -= found.solution.objective / level * fall / level
+    # Where the polar ends before the case's own limit on α, that row would change nothing.
+    ends = zip(("alpha_min", "alpha_max"), case.alpha_range, case.alpha_rows, strict=True)
+    names = {name: f"{name} of the polar" for name, used, given in ends if used != given}
+    return [
+        Limit(names.get(name, name), UNITS.get(name, ""), gain)
+        for name, gain in sorted(gains.items())
+    ]
+
+
+def _falls(found: Found, solved: Candidate) -> dict[str, float]:
+    solution, engine = found.solution, found.case.powerplant
+    falls: dict[str, float] = defaultdict(float)
+    for row, slope in limit_slopes(solved).items():
+        name = _ROWS.get(row, row.name)
+        if name == "thrust_max":
+            if not isinstance(engine, Jet):
+                continue
+            slope /= engine.thrust_max - engine.thrust_min
+        elif name == "burn_min":
+            slope /= solution.period
+        elif name.startswith("period"):
+            slope /= max(found.window.repeats(solution.period), 1)
+        if name not in _NOT_LIMITS:
+            falls[name] += abs(slope)
+    return falls
+
+
+def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
+    case, height = found.case, found.level.altitude
+    if found.steady is not None:  # For a constraint of the user's there is no formula.
+        solved = _falls(found, found.steady).items()
+        return {name: fall for name, fall in solved if name != "z" and "period" not in name}
+
+    # Each limit is tightened, since a polar cannot be relaxed past its last row.
+    (low, high), falls = case.alpha_range, {}
+    for name, at, inward in (
+        ("alpha_min", low, 1),
+        ("alpha_max", high, -1),
+        ("speed_min", case.speed_min, 1),
+        ("speed_max", case.speed_max, -1),
+        ("thrust_max", case.thrust_max, -1),
+    ):
+        if at is not None:
+            step = _STEP * max(abs(at), 0.1)
+            with suppress(InputError, SolveError):
+                tighter = level_flight(case.replace(**{name: at + inward * step}), height)
+                rise = tighter.consumption - found.level.consumption
+                falls[name] = rise / step * (rise > _ROUNDING * found.level.consumption)
+    # A wider band or a longer period stretches the cycle, and level flight may fly at its edge.
+    reach, swing = height - case.altitude, np.ptp(heights_of(found.solution.candidate))
+    stretched = -consumption_per_metre(case, found.level) * reach
+    if "altitude_band" in binding:
+        falls["altitude_band"] = stretched / swing
+    elif "period_max" in binding:
+        falls["period_max"] = stretched / found.solution.period
+    return {name: float(fall) for name, fall in falls.items() if fall}

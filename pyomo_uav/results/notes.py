@@ -1,0 +1,137 @@
+"""What a user should know beside the figures."""
+
+import math
+from collections.abc import Iterator
+
+from pyomo_uav.aircraft import FittedWing, consumption_per_metre, doubts
+from pyomo_uav.search import LONGER, Found, heights_of
+
+# The model holds the mass constant, which is wrong by about half of what one cycle burns.
+_MASS_SHARE = 0.01
+_ON_THE_EDGE = 1e-5
+_NARROW_POLAR = math.radians(10)
+# In metres: a dip below sea level that is only rounding.
+_AWASH = 1e-3
+# A smaller share of level flight's consumption does not show in the saving's two decimals.
+_NOTABLE = 1e-4
+
+
+def notes(found: Found) -> list[str]:
+    return [
+        *doubts(found.case),
+        *_on_the_answer(found),
+        *_on_the_heights(found),
+        *_on_the_polar(found),
+        *found.notes,
+        *found.solution.notes,
+    ]
+
+
+def _on_the_answer(found: Found) -> Iterator[str]:
+    case, (shortest, longest), solution = found.case, found.window, found.solution
+    period = solution.period
+    if found.is_level:
+        yield from _on_level_flight(found)
+    elif (repeats := found.window.repeats(period)) > 1:
+        yield (
+            f"The best way to fill the period that was asked for is to fly this {period:.4g} s "
+            f"cycle {repeats} times."
+        )
+    elif shortest < longest and math.isclose(period, shortest, rel_tol=_ON_THE_EDGE):
+        yield (
+            f"The best period is on the window's lower edge, {shortest:.4g} s. A shorter cycle "
+            f"would save more: ask for it with --period {seconds(shortest / 3)}:{seconds(longest)}."
+        )
+    on_edge = (
+        not found.is_level
+        and shortest < longest
+        and math.isclose(period, longest, rel_tol=_ON_THE_EDGE)
+    )
+    if on_edge or found.longer_saves_more:
+        wider = max(2 * longest, LONGER * found.level.phugoid_period)
+        yield (
+            f"The best period is on the window's upper edge, {longest:.4g} s. "
+            * on_edge
+            + f"A longer cycle would save more, and swing further: ask for it with --period "
+            f"{seconds(shortest)}:{math.ceil(wider)}"
+            + (", or give an --altitude-band." if case.altitude_band is None else ".")
+        )
+    share = solution.objective * period / case.mass
+    if not found.is_level and not case.powerplant.electric and share > _MASS_SHARE:
+        yield (
+            f"One cycle burns {share:.1%} of the mass, and the model holds the mass constant "
+            "within a cycle. Check the engine's consumption and its unit."
+        )
+
+
+def _on_level_flight(found: Found) -> Iterator[str]:
+    case, (shortest, longest) = found.case, found.window
+    periods = f"from {seconds(shortest)} to {seconds(longest)} s"
+    if shortest == longest:
+        periods = f"of {seconds(longest)} s"
+    if (case.burn_min or 0) >= longest:
+        yield f"No period {periods} has room for a glide after a burn of burn_min."
+    elif case.altitude_band is not None and case.period_min is case.period_max is None:
+        yield "No cycle within the band was found to beat level flight, so the gain is nil."
+    else:
+        is_too_short = case.searches_short_periods and case.powerplant.stops
+        verdict = "." if is_too_short else ", so there the gain is nil."
+        yield f"No cycle with a period {periods} was found to beat level flight{verdict}"
+    if case.searches_short_periods:
+        why = "An engine that stops earns back its restart only on a long glide"
+        yield (why if case.powerplant.stops else "A longer one may") + ": give an --altitude-band."
+
+
+def _on_the_heights(found: Found) -> Iterator[str]:
+    case, level, start = found.case, found.level, found.start
+    lowest = float(heights_of(found.solution.candidate).min())
+    # With a density of its own, a case's heights are only relative to the start.
+    if case.density is None and lowest < -_AWASH <= case.altitude:
+        yield (
+            f"The path dips {-lowest:.2g} m below sea level, since altitude is where the burn "
+            f"starts and is no floor. Give an altitude of {math.ceil(case.altitude - lowest)} m "
+            "or more above the ground."
+        )
+    per_100_m = 100 * consumption_per_metre(case, level) / level.consumption
+    if found.is_level and case.altitude_band is not None and per_100_m < -10 * _NOTABLE:
+        yield (
+            f"Level flight 100 m higher uses {-per_100_m:.1%} less. A cycle that gains only by "
+            "its height is not counted."
+        )
+    if level.consumption < start.consumption * (1 - _NOTABLE):
+        yield (
+            f"The saving is against level flight at {level.altitude:.0f} m, the best of the "
+            f"cycle's heights. That alone uses {1 - level.consumption / start.consumption:.2%} "
+            f"less than at {start.altitude:.0f} m, where the cycle starts."
+        )
+
+
+def seconds(duration: float) -> str:
+    """Three digits, and never an exponent."""
+    return f"{duration:.3g}" if duration < 100 else f"{duration:.0f}"
+
+
+def _on_the_polar(found: Found) -> Iterator[str]:
+    case, wing = found.case, found.case.wing
+    if case.polar is None or not isinstance(wing, FittedWing):
+        return
+    yield from case.polar.notes
+    low, high = map(math.degrees, case.alpha_range)
+    yield (
+        f"The polar was fitted to {wing.fitted.sum()} of its {len(wing.rows)} rows, with a misfit "
+        f"(rms) of {wing.errors[0]:.2g} in C_L and {wing.errors[1]:.1%} in C_D. "
+        f"α is held to {low:.3g}° to {high:.3g}°, within the rows below the stall."
+    )
+    if wing.alpha_range[1] - wing.alpha_range[0] < _NARROW_POLAR:
+        yield (
+            "The polar covers few angles. "
+            "One that runs up to the stall may show a slower, better flight."
+        )
+    if case.polar.section:
+        yield (
+            "The polar is of an airfoil section. It was corrected for the wing's aspect ratio by "
+            "lifting-line theory"
+            + ("." if case.cd0 else ", and lacks the drag of body and tail: add that as cd0.")
+        )
+    if case.cd0:
+        yield f"cd0, {case.cd0:g}, was added to the polar's drag."

@@ -1,0 +1,177 @@
+"""The answer for one case, as numbers and frames."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic import FourierStage, frame
+from pyomo_uav.results import notes as findings
+from pyomo_uav.results import table
+from pyomo_uav.results.limits import Limit, binding_limits
+from pyomo_uav.search import GLIDE, Found
+from pyomo_uav.turns import cached_in_turn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+
+
+def consumption_key(electric: bool) -> str:
+    return "power_w" if electric else "fuel_rate_kg_s"
+
+
+class Result:
+    """A locally optimal cycle that has been flown again, or level flight if no cycle beats it.
+
+    ``consumption`` is in kg/s, or in W for an electric engine. ``fuel_rate`` and ``power`` are
+    the same figure under its own name, and None for the other kind of engine.
+    """
+
+    def __init__(self, found: Found) -> None:
+        self._found = found
+        self.case, self.level, self.solution = found.case, found.level, found.solution
+        self.is_level, self.window = found.is_level, found.window
+        self.check = found.solution.check
+        self.solver = found.solution.solver
+        self.period = found.solution.period
+        self.consumption = found.level.consumption if found.is_level else found.solution.objective
+        self.saving = 1 - self.consumption / found.level.consumption
+        electric = found.case.powerplant.electric
+        self.fuel_rate = None if electric else self.consumption
+        self.steady_fuel_rate = None if electric else found.level.consumption
+        self.power = self.consumption if electric else None
+        self.steady_power = found.level.consumption if electric else None
+
+    @property
+    def verified(self) -> bool:
+        return self.check.passed
+
+    @cached_in_turn
+    def notes(self) -> list[str]:
+        return findings.notes(self._found)
+
+    @cached_in_turn
+    def switch_times(self) -> list[float]:
+        """When each burn starts and ends, in [0, period)."""
+        arcs = self.arcs
+        return [
+            arc.start_s
+            for before, arc in zip([arcs[-1], *arcs], arcs, strict=False)
+            if (before.engine == GLIDE) != (arc.engine == GLIDE)
+        ]
+
+    @property
+    def burn_time(self) -> float:
+        """The seconds of each cycle that are not a glide."""
+        return sum(arc.end_s - arc.start_s for arc in self.arcs if arc.engine != GLIDE)
+
+    @cached_in_turn
+    def trajectory(self) -> pd.DataFrame:
+        return frame(self.columns)
+
+    @cached_in_turn
+    def schedule(self) -> pd.DataFrame:
+        """One row per arc. The engine does one of: burn, throttled, glide, level."""
+        return frame(self.arcs)
+
+    @cached_in_turn
+    def limits(self) -> pd.DataFrame:
+        """The limits that bind, and what relaxing each by one unit would add to the saving."""
+        return frame(
+            {name: [getattr(limit, name) for limit in self.binding] for name in Limit._fields}
+        )
+
+    @cached_in_turn
+    def period_curve(self) -> pd.DataFrame | None:
+        """The best consumption at each period that was tried, to 0.1% of level flight's or better.
+
+        None for a narrow window.
+        """
+        if self._found.curve is None:
+            return None
+        periods, values = np.array(self._found.curve.points).T
+        key = consumption_key(self.case.powerplant.electric)
+        return frame(
+            {"period_s": periods, key: values, "saving": 1 - values / self.level.consumption}
+        )
+
+    @property
+    def costates(self) -> pd.DataFrame | None:
+        """The consumption's slope against each state.
+
+        None for level flight, as are the next two.
+        """
+        return self.solution.costates if self._has_duals else None
+
+    @property
+    def switching_function(self) -> pd.DataFrame | None:
+        return self.solution.switching_function if self._has_duals else None
+
+    @property
+    def hamiltonian(self) -> pd.DataFrame | None:
+        return self.solution.hamiltonian if self._has_duals else None
+
+    @property
+    def stages(self) -> list[FourierStage]:
+        """The FIPS meshes, each with its FPSED edges. Empty for a cycle reached by continuation."""
+        return self.solution.stages
+
+    @property
+    def model(self) -> Any:
+        """The aircraft's ConcreteModel, holding this answer."""
+        return self.solution.model
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        electric, columns = self.case.powerplant.electric, self.columns
+        key = consumption_key(electric)
+        energy = {"energy_per_cycle_wh": self.consumption * self.period / 3600} if electric else {}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.case.name,
+            key: self.consumption,
+            f"steady_{key}": self.level.consumption,
+            **energy,
+            "saving": self.saving,
+            "period_s": self.period,
+            "switch_times_s": self.switch_times,
+            "level_flight_is_best": self.is_level,
+            "steady_speed_m_s": self.level.speed,
+            "height_range_m": [float(columns["z_m"].min()), float(columns["z_m"].max())],
+            "speed_range_m_s": [
+                float(columns["speed_m_s"].min()),
+                float(columns["speed_m_s"].max()),
+            ],
+            "binding_limits": [limit._asdict() for limit in self.binding],
+            "verified": self.verified,
+            "check": {
+                "closure": self.check.closure_error,
+                "violation": self.check.violation,
+                f"flown_{key}": self.check.objective,
+                "tolerance": self.check.tolerance,
+            },
+            "error_estimate": self.solution.error_estimate,
+            "solver": self.solver,
+            "notes": self.notes,
+        }
+
+    @property
+    def _has_duals(self) -> bool:
+        return not self.is_level and self.solution.candidate.costates is not None
+
+    @cached_in_turn
+    def arcs(self) -> list[table.Arc]:
+        """The schedule without pandas, as the next two are the trajectory and the limits."""
+        return table.arcs(self._found)
+
+    @cached_in_turn
+    def columns(self) -> dict[str, Array]:
+        return table.trajectory(self._found)
+
+    @cached_in_turn
+    def binding(self) -> list[Limit]:
+        return binding_limits(self._found)

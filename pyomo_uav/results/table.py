@@ -1,0 +1,75 @@
+"""A cycle as tables: the trajectory that flies again, and the schedule of the engine."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.search import LEVEL, SAMPLES, Found, modes
+
+#: The model's variable behind each column of the trajectory, after ``time_s``.
+COLUMNS = {
+    "x_m": "x",
+    "z_m": "z",
+    "gamma_rad": "gamma",
+    "speed_m_s": "speed",
+    "alpha_rad": "alpha",
+    "thrust_N": "thrust",
+}
+# What linear interpolation may miss of a control, and of a state, as a share of its scale.
+_CONTROL_ERROR, _STATE_ERROR = 5e-6, 3e-5
+# The weights of seven equally spaced samples in their mean.
+_NEWTON_COTES = np.array([41, 216, 27, 272, 27, 216, 41]) / 840
+
+
+class Arc(NamedTuple):
+    start_s: float
+    end_s: float
+    engine: str
+    mean_thrust_N: float
+
+
+def _modes(found: Found) -> Array:
+    cycle = found.solution.candidate
+    return np.full(len(cycle.path.widths), LEVEL) if found.is_level else modes(cycle, found.level)
+
+
+def _arc_starts(doing: Array) -> list[int]:
+    return [0, *(np.flatnonzero(doing[1:] != doing[:-1]) + 1).tolist(), len(doing)]
+
+
+def arcs(found: Found) -> list[Arc]:
+    cycle, doing = found.solution.candidate, _modes(found)
+    impulses = cycle.by_cell(SAMPLES)["thrust"] @ _NEWTON_COTES * cycle.path.widths
+    starts, breaks = _arc_starts(doing), cycle.path.breaks
+    return [
+        Arc(
+            float(cycle.period * breaks[first]),
+            float(cycle.period * breaks[last]),
+            str(doing[first]),
+            float(impulses[first:last].sum() / (breaks[last] - breaks[first])),
+        )
+        for first, last in itertools.pairwise(starts)
+    ]
+
+
+def trajectory(found: Found) -> dict[str, Array]:
+    """Rows as close as the curvature of each cell requires."""
+    cycle = found.solution.candidate
+    scales, values = cycle.problem.reading.scales, cycle.by_cell(SAMPLES)
+    counts = np.full(len(cycle.path.widths), 2.0)
+    for name in ("alpha", "thrust", "z", "gamma", "speed"):
+        allowed = scales[name] * (_CONTROL_ERROR if name in ("alpha", "thrust") else _STATE_ERROR)
+        if name == "alpha":  # Lift, and so the harm that an error does, grows with the speed.
+            allowed /= np.maximum(values["speed"].max(axis=1) / found.level.speed, 1) ** 2
+        bend = np.abs(np.diff(values[name], 2, axis=1)).max(axis=1) * (SAMPLES - 1) ** 2
+        counts = np.maximum(counts, np.ceil(np.sqrt(bend / (8 * allowed))))
+    cells, shares = cycle.grid(counts, _arc_starts(_modes(found))[1:])
+    columns = cycle.columns_at(shares, cells)
+    table = {"time_s": cycle.period * shares} | {
+        title: columns[name] for title, name in COLUMNS.items()
+    }
+    if found.case.powerplant.stops:
+        table["running"] = np.round(columns.get("burning", np.ones(len(shares)))).astype(int)
+    return table

@@ -1,0 +1,118 @@
+"""The check of a saved trajectory: its controls flown again by linear interpolation."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case, Engine, Window, aircraft_model, level_flight, period_window
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic import WORKSPACE, Check, Path, check_flight, fly, from_values
+from pyomo_uav.results.table import COLUMNS
+from pyomo_uav.search import shortest_run
+from pyomo_uav.turns import in_turn
+
+#: Of the height swing, of the speed, and in radians: what a table's rows are spaced to achieve.
+TABLE_TOLERANCE = 1e-4
+# Level flight has no swing, so heights are judged against this share of V²/g at least.
+_LEAST_SWING = 0.01
+_BISECTIONS = 40
+
+
+@in_turn
+def check_table(case: Case, table: Mapping[str, Array], claimed: float | None = None) -> Check:
+    """``claimed`` is the consumption that the table is said to have, if any is."""
+    return TableCheck(case, table).check(claimed)
+
+
+class TableCheck:
+    def __init__(self, case: Case, table: Mapping[str, Array]) -> None:
+        self._case, self._level, self._times = case, level_flight(case), table["time_s"]
+        self._period, engine = float(self._times[-1]), case.powerplant
+        self._running = table.get("running", np.ones(len(self._times))) > 0.5
+        self._stops = engine.stops and not self._running.all()
+        rows = self._rows = {name: table[title] for title, name in COLUMNS.items()}
+        throttle = _throttle_for(engine, rows["thrust"], rows["speed"], case.density_at(rows["z"]))
+        rows["throttle"] = np.where(self._running, throttle, 0.0)
+        rows["burning"] = self._running.astype(float)
+
+        window = Window(self._period, self._period)
+        model = aircraft_model(case, self._level, window, pulsed=self._stops, final=True)
+        self._problem = problem = WORKSPACE.problem(model)
+        equations, guess = problem.equations, from_values(problem, {})
+        self._names = [*equations.columns, *equations.passive]
+        values = np.column_stack([rows[name] for name in self._names])
+        self._cells = cells = np.flatnonzero(np.diff(self._times) > 0)
+        breaks = np.append(self._times[cells] / self._period, 1.0)
+        self._path = Path(breaks, np.stack([values[cells], values[cells + 1]], axis=1))
+
+        self._sizes = np.append(guess.scales.columns, guess.scales.passive)
+        height = self._names.index("z")
+        self._sizes[height] = max(np.ptp(rows["z"]), _LEAST_SWING * self._sizes[height])
+        columns, passive = np.split(self._sizes, [len(equations.columns)])
+        self._scales = dataclasses.replace(guess.scales, columns=columns, passive=passive)
+        scalars = guess.scalars.copy()
+        scalars[equations.start_slice] = values[0, len(columns) :]
+        self._flown = fly(problem, self._path, scalars, self._scales, TABLE_TOLERANCE / 100)
+        if "floor" in equations.scalars:
+            self._flown.scalars[equations.scalars.index("floor")] = self.flown("z").min()
+
+    def flown(self, name: str) -> Array:
+        """A state's values along the flight."""
+        return self._flown.points[..., self._names.index(name)].ravel()
+
+    def check(self, claimed: float | None) -> Check:
+        case, level, running = self._case, self._level, self._running
+        check = check_flight(self._problem, self._flown, self._scales, 0.0, TABLE_TOLERANCE)
+        # The model charges one start per cycle, and knows nothing of the rows or of their claims.
+        restarts = np.count_nonzero(running & ~np.roll(running, 1)) - 1 if self._stops else 0
+        consumption = check.objective + restarts * case.powerplant.restart_cost / self._period
+        broken = {check.worst_limit or "": check.violation, **self._strays()}
+        broken["the period window"] = float(not period_window(case, level).repeats(self._period))
+        if case.burn_min:
+            is_open = self._rows["throttle"] > TABLE_TOLERANCE * level.throttle
+            shortest = shortest_run(self._times, running if self._stops else is_open)
+            broken["burn_min"] = 1 - shortest / case.burn_min
+        worst = max(broken, key=lambda name: np.nan_to_num(broken[name], nan=np.inf))
+        missed = 0.0 if claimed is None else abs(consumption - claimed) / level.consumption
+        return dataclasses.replace(
+            check,
+            violation=float(broken[worst]),
+            worst_limit=worst,
+            objective=consumption,
+            objective_error=missed,
+        )
+
+    def _strays(self) -> dict[str, float]:
+        """How far the table's own columns are from what was flown."""
+        problem, ends = self._problem, self._flown.points[:, [0, -1]]
+        misses = np.abs(ends - self._path.values).max(axis=(0, 1)) / self._sizes
+        strays = dict(zip(self._names, misses.tolist(), strict=True))
+        # A stopped engine's thrust is no input, so it is compared as well.
+        arguments = problem.arguments(ends[:, 0], self._path.breaks[:-1], self._flown.scalars)
+        thrust = problem.equations.derived_values(*arguments)[0][
+            :, list(problem.equations.derived).index("thrust")
+        ]
+        table = self._rows["thrust"][self._cells]
+        strays["thrust"] = float(
+            np.abs(thrust - table).max() / np.abs(table).max(initial=self._level.thrust)
+        )
+        return {f"the table's own {name}": stray for name, stray in strays.items()}
+
+
+def _throttle_for(engine: Engine, thrust: Array, speed: Array, density: Any) -> Array:
+    """Past the engine's range, thrust is taken to go on in a straight line, so that it shows."""
+    gives = np.vectorize(engine.thrust, otypes=[float])
+    idle, full = gives(0.0, speed, density), gives(1.0, speed, density)
+    throttle = (thrust - idle) / (full - idle)
+    within = (throttle > 0) & (throttle < 1)
+    low, high = np.zeros(len(thrust)), np.ones(len(thrust))
+    for _ in range(_BISECTIONS):  # Only an engine of the user's own can need more than one pass.
+        miss = np.where(within, gives(throttle.clip(0, 1), speed, density) - thrust, 0)
+        off = np.abs(miss) > 1e-10 * (full - idle)
+        if not off.any():
+            break
+        low, high = np.where(miss < 0, throttle, low), np.where(miss > 0, throttle, high)
+        throttle = np.where(off, (low + high) / 2, throttle)
+    return throttle

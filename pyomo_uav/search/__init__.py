@@ -1,0 +1,14 @@
+"""An aircraft's Case in, its best cycle over all the allowed periods out, as Found."""
+
+from pyomo_uav.search.attempts import LEAST_SAVING, Settings
+from pyomo_uav.search.best import LONGER, Found, search
+from pyomo_uav.search.burns import (
+    BURN,
+    GLIDE,
+    LEVEL,
+    SAMPLES,
+    THROTTLED,
+    heights_of,
+    modes,
+    shortest_run,
+)

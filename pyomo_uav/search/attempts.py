@@ -1,0 +1,169 @@
+"""Solves of one aircraft model over different ranges of the period."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav import aircraft, periodic
+from pyomo_uav.aircraft import Case, LevelFlight, Sawtooth, Window
+from pyomo_uav.fpsed.arcs import HIGH, LOW
+from pyomo_uav.periodic import Candidate, NotSolved, PeriodicSolution, Problem, Refinement
+from pyomo_uav.search.burns import heights_of
+from pyomo_uav.solvers import Solver
+
+_log = logging.getLogger(__name__)
+
+# If the usual swing falls into level flight, a larger and then a smaller one are tried.
+SWINGS = (aircraft.SWING, 0.35, 0.06)
+# A smaller saving than this is within the error of the two figures that are compared.
+LEAST_SAVING = 1e-6
+_GUESS_SAMPLES = 64
+_SURVEY_NODES = Refinement().nodes
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``progress`` is called with what is being done, and the share of it that is done."""
+
+    solver: Solver
+    tolerance: float = periodic.TOLERANCE
+    refinement: Refinement = field(default_factory=Refinement)
+    progress: Callable[[str, float], None] | None = None
+
+    def __post_init__(self) -> None:
+        periodic.require_tolerance(self.tolerance)
+
+    def report(self, doing: str, done: float) -> None:
+        if self.progress is not None:
+            self.progress(doing, done)
+
+
+class Attempts:
+    """Each method returns None for a solve that failed, and keeps the failure."""
+
+    def __init__(self, case: Case, level: LevelFlight, model: Any, settings: Settings) -> None:
+        self.case, self.level, self.model, self.settings = case, level, model, settings
+        self.problem = periodic.WORKSPACE.problem(model)
+        self.on_off = model.cycle_rules.on_off is not None
+        self.failures: list[NotSolved] = []
+        #: What a cycle has to beat. It is infinite if a model's added constraints forbid level
+        #: flight.
+        self.yardstick = level.consumption
+        #: Whether constraints that a user added change level flight, or forbid it.
+        self.is_level_constrained = False
+        self._per_metre = aircraft.consumption_per_metre(case, level)
+        self._count = 0
+        self._lost: NotSolved | None = None
+
+    def require_evidence_for_level_flight(self) -> None:
+        """Failed solves do not show that no cycle is better, least of all one that began better."""
+        if self._lost is not None:
+            raise self._lost
+        if self.failures and (2 * len(self.failures) > self._count or self.yardstick == np.inf):
+            raise self.failures[0]
+
+    def quietly(self) -> Attempts:
+        """For solves after the search has ended, which nobody watches any more."""
+        self.settings = replace(self.settings, progress=None)
+        return self
+
+    def hold_level(self, problem: Problem) -> PeriodicSolution | None:
+        """Level flight if it passes the problem's check, or else the best that does."""
+        return periodic.hold_steady(
+            problem, self._level_values, self.settings.solver, self.settings.tolerance
+        )
+
+    def level_between(self, lowest: float, highest: float) -> Candidate | None:
+        """The model's own best steady flight, where no formula knows its constraints."""
+        problem = self.problem.with_bounds("burning", 1, 1).with_bounds("z", lowest, highest)
+        return periodic.best_steady(problem, self._level_values, self.settings.solver)
+
+    def as_level_flight(self, steady: Candidate) -> LevelFlight:
+        engine = self.case.powerplant
+        scalars = dict(zip(steady.problem.equations.scalars, steady.scalars, strict=True))
+        point = scalars | steady.columns_at(np.zeros(1))
+        values = {n: np.asarray(point[n]).item() for n in ("speed", "alpha", "thrust", "throttle")}
+        # An engine that never stops is not started again.
+        consumption = steady.objective - engine.stops * engine.restart_cost / steady.period
+        return replace(self.level, consumption=consumption, altitude=point["z"].item(), **values)
+
+    @property
+    def _level_values(self) -> dict[str, float]:
+        level = self.level
+        controls = {"alpha": level.alpha, "throttle": level.throttle}
+        return {"z": level.altitude, "gamma": 0.0, "speed": level.speed, **controls}
+
+    def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
+        """Whether it beats level flight at each of its heights, to first order in the height."""
+        if found is None:
+            return False
+        cycle = found if isinstance(found, Candidate) else found.candidate
+        rises = heights_of(cycle) - self.level.altitude if self._per_metre else np.zeros(1)
+        yardstick = self.yardstick + min((self._per_metre * rises).min(), 0)
+        return bool(found.objective < yardstick * (1 - LEAST_SAVING))
+
+    def guess(self, period: float, swing: float = aircraft.SWING) -> dict[str, Any]:
+        shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
+        guess: dict[str, Any] = aircraft.swinging_guess(
+            self.case, self.level, period, shares, swing
+        )
+        if self.on_off:
+            guess["burning"] = guess.pop("throttle")
+            duty, least = guess["burning"].mean(), (self.case.burn_min or 0.0) / period
+            if least > duty:  # The same impulse, from a longer and weaker burn.
+                guess["burning"] = np.abs((shares + 0.5) % 1 - 0.5) < least / 2
+                guess["throttle"] = duty / least
+        return {**guess, "period": period}
+
+    def sawtooth_start(self, tooth: Sawtooth) -> Candidate:
+        """On two arcs, with short cells at the corners."""
+        values = partial(aircraft.sawtooth_guess, self.case, self.level, tooth)
+        switches = [0.0, tooth.burn / tooth.period, 1.0]
+        longest = self.level.phugoid_period / tooth.period
+        return periodic.from_arcs(self.problem, values, switches, longest, {"burning": (HIGH, LOW)})
+
+    def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
+        with self._counted(window):
+            return periodic.survey(
+                self.problem.with_bounds("period", *window), guess, self.settings.solver, nodes
+            )
+        return None
+
+    def survey_cold(
+        self, window: Window, period: float, nodes: int = _SURVEY_NODES
+    ) -> Candidate | None:
+        """The first of the aircraft's own guesses that leads to a saving."""
+        surveys = (self.survey(window, self.guess(period, swing), nodes) for swing in SWINGS)
+        return next(filter(self.saves, surveys), None)
+
+    def solve(
+        self, window: Window, guess: Any, tolerance: float | None = None
+    ) -> PeriodicSolution | None:
+        settings = self.settings
+        with self._counted(window):
+            return periodic.solve_periodic(
+                self.problem.with_bounds("period", *window),
+                guess=guess,
+                solver=settings.solver,
+                tolerance=max(tolerance or 0, settings.tolerance),
+                refinement=settings.refinement,
+            )
+        if isinstance(guess, Candidate | PeriodicSolution) and self.saves(guess):
+            self._lost = self.failures[-1]
+        return None
+
+    @contextmanager
+    def _counted(self, window: Window) -> Iterator[None]:
+        self._count += 1
+        try:
+            yield
+        except NotSolved as failure:
+            _log.debug("no cycle in %s: %s", window, failure.cause)
+            self.failures.append(failure)

@@ -1,0 +1,188 @@
+"""The best cycle in the whole window, or level flight where no cycle beats it."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav import aircraft
+from pyomo_uav.aircraft import Case, LevelFlight, Window
+from pyomo_uav.errors import SolveError
+from pyomo_uav.fpsed.arcs import LOW
+from pyomo_uav.periodic import WORKSPACE, Candidate, NotSolved, PeriodicSolution, kept_fresh
+from pyomo_uav.search.attempts import LEAST_SAVING, Attempts, Settings
+from pyomo_uav.search.burns import GLIDE, heights_of, modes, shortest_burn
+from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
+from pyomo_uav.search.valleys import Valleys, best_valley
+from pyomo_uav.search.walk import Curve, best_with_a_pulse, walk
+from pyomo_uav.turns import in_turn
+
+# In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
+LONGER, _CLEAR_LEAD = 3.0, 1e-3
+# Laps whose speeds agree to this share of level flight's are repeats.
+_MOST_REPEATS, _ALIKE = 12, 3e-3
+# The model's own names, as the case's rows.
+_AS_ROWS = {
+    "'shortest_on'": "'burn_min'",
+    "'above_floor'": "'altitude_band'",
+    "'speed' is broken": "'speed_min' or 'speed_max' is broken",
+    "'alpha' is broken": "'alpha_min' or 'alpha_max' is broken",
+    "'gamma' is broken": "'gamma_max' is broken",
+    "'z[0]'": "'altitude'",
+}
+_ADVICE = (
+    "Loosen the limit that is named, or narrow the period window; a looser tolerance or another "
+    "solver may also get through."
+)
+
+
+@dataclass(frozen=True)
+class Found:
+    """``level`` is the yardstick, and ``start`` level flight at the height where the cycle starts.
+
+    ``steady`` is the yardstick as a solve, where added constraints bear on it.
+    ``curve`` gives pairs of period and consumption, and ``valleys`` serves the next case.
+    """
+
+    case: Case
+    level: LevelFlight
+    start: LevelFlight
+    window: Window
+    solution: PeriodicSolution
+    is_level: bool
+    curve: Curve | None = None
+    valleys: Valleys | None = None
+    longer_saves_more: bool = False
+    notes: tuple[str, ...] = ()
+    steady: Candidate | None = None
+
+
+@in_turn
+def search(
+    source: Any, settings: Settings, neighbour: Found | None = None, look_further: bool = True
+) -> Found:
+    """``source`` is a Case, or a model from build_model. A neighbour only makes it faster."""
+    return settings.solver.answer(lambda: _search(source, settings, neighbour, look_further))
+
+
+def _search(source: Any, settings: Settings, neighbour: Found | None, look_further: bool) -> Found:
+    if not isinstance(source, Case):
+        require_an_aircraft(source)
+        with kept_fresh(source):
+            return _best(*with_own_model(source, settings), neighbour, look_further)
+    case = source
+    try:
+        level = aircraft.level_flight(case)
+    except SolveError as error:  # The cause may be a slip in a unit.
+        raise SolveError(" ".join([str(error), *aircraft.doubts(case)])) from None
+    window = aircraft.period_window(case, level)
+    if case.burn_min and not case.powerplant.stops:
+        # A shortest burn holds the throttle to one setting, which is a loss unless it has to.
+        free = _search(case.replace(burn_min=None), settings, neighbour, look_further)
+        if free.is_level or shortest_burn(free.solution.candidate, level) >= case.burn_min:
+            return dataclasses.replace(free, case=case)
+    model = aircraft.aircraft_model(case, level, window, final=True)
+    return _best(Attempts(case, level, model, settings), window, (), neighbour, look_further)
+
+
+def _best(
+    attempts: Attempts,
+    window: Window,
+    notes: tuple[str, ...],
+    neighbour: Found | None,
+    look_further: bool,
+) -> Found:
+    case, start = attempts.case, attempts.level
+    valleys, curve = None, None
+    is_narrow = window.longest <= aircraft.LONGEST * start.phugoid_period * (1 + 1e-9)
+    try:
+        if is_narrow and case.altitude_band is None and not attempts.on_off:
+            valleys = best_valley(attempts, window, neighbour.valleys if neighbour else None)
+            best = valleys.best
+        else:
+            wide_search = best_with_a_pulse if attempts.on_off else walk
+            best, walked, stopped = wide_search(attempts, window)
+            curve = Curve(attempts, window, walked, best) if walked or best else None
+            notes += stopped
+        best = best and _started_at_a_burn(attempts, window, _as_shortest_cycle(attempts, best))
+        if not attempts.saves(best):
+            attempts.require_evidence_for_level_flight()
+    except NotSolved as failure:
+        raise failure.with_advice(_ADVICE, _AS_ROWS) from None
+
+    level, steady = _yardstick(attempts, best) if best and attempts.saves(best) else (None, None)
+    solution = best if best and level else _level_solution(attempts, window)
+    further = look_further and _longer_saves_more(attempts, window, solution)
+    is_level, level = level is None, level or start
+    return Found(
+        case, level, start, window, solution, is_level, curve, valleys, further, notes, steady
+    )
+
+
+def _yardstick(
+    attempts: Attempts, best: PeriodicSolution
+) -> tuple[LevelFlight | None, Candidate | None]:
+    """The best level flight among the cycle's heights, or None if the cycle does not beat it."""
+    heights, steady = heights_of(best.candidate), None
+    if attempts.is_level_constrained:
+        steady = attempts.level_between(heights.min(), heights.max())
+        if steady is None or attempts.yardstick == np.inf:
+            return attempts.level, None
+        level = attempts.as_level_flight(steady)
+    else:
+        level = aircraft.best_level_flight(
+            attempts.case, attempts.level, heights.min(), heights.max()
+        )
+    return level if best.objective < level.consumption * (1 - LEAST_SAVING) else None, steady
+
+
+def _started_at_a_burn(
+    attempts: Attempts, window: Window, best: PeriodicSolution
+) -> PeriodicSolution:
+    """A throttle that closes smoothly has no switch to start at, until its glide is made an arc."""
+    cycle = best.candidate
+    gliding = modes(cycle, attempts.level) == GLIDE
+    if cycle.mesh is None or not gliding.any() or gliding.all() or (gliding[-1] and not gliding[0]):
+        return best
+    bracket = Window(min(window.shortest, best.period), window.longest)
+    return attempts.solve(bracket, cycle.with_level("throttle", gliding, LOW)) or best
+
+
+def _as_shortest_cycle(attempts: Attempts, best: PeriodicSolution) -> PeriodicSolution:
+    """A cycle that only repeats a shorter one is solved again as that one."""
+    cycle, shares = best.candidate, np.arange(64) / 64
+    if best.is_steady or max(map(len, best.switch_times.values()), default=0) < 4:
+        return best
+    for repeats in range(_MOST_REPEATS, 1, -1):
+        laps = [cycle.columns_at((lap + shares) / repeats) for lap in range(repeats)]
+        speeds = np.array([lap["speed"] for lap in laps])
+        if np.ptp(speeds, axis=0).max() < _ALIKE * attempts.level.speed:
+            period = best.period / repeats
+            single = attempts.solve(Window(period, period), {**laps[0], "period": period})
+            as_good = best.objective * (1 + 10 * attempts.settings.tolerance)
+            if single and single.objective < as_good:
+                return single
+    return best
+
+
+def _level_solution(attempts: Attempts, window: Window) -> PeriodicSolution:
+    case, level, problem = attempts.case, attempts.level, attempts.problem
+    if attempts.on_off:
+        model = aircraft.aircraft_model(case, level, window, pulsed=False, final=True)
+        problem = WORKSPACE.problem(model)
+    solution = attempts.hold_level(problem)
+    if solution is None:
+        raise NotSolved(
+            "level flight did not pass its check", None, "Check that the engine is smooth."
+        )
+    return solution
+
+
+def _longer_saves_more(attempts: Attempts, window: Window, best: PeriodicSolution) -> bool:
+    """Whether a cycle well past the default window would beat the answer."""
+    period = LONGER * attempts.level.phugoid_period
+    if attempts.case.altitude_band is not None or attempts.on_off or 1.5 * window.longest > period:
+        return False
+    longer = attempts.survey(Window(period, period), attempts.guess(period))
+    return longer is not None and longer.objective < best.objective * (1 - _CLEAR_LEAD)

@@ -1,0 +1,44 @@
+"""A model from build_model with constraints added. Level flight has to obey them too."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case, Window, level_flight
+from pyomo_uav.errors import InputError
+from pyomo_uav.search.attempts import LEAST_SAVING, Attempts, Settings
+
+_NOT_SAVED = "The model may hold constraints of your own, which a saved case does not record."
+_NO_LEVEL_FLIGHT = (
+    "Level flight breaks the added constraints. The saving is against level flight without them."
+)
+
+
+def require_an_aircraft(model: Any) -> None:
+    if not isinstance(getattr(model, "case", None), Case):
+        raise InputError(
+            "solve takes a Case from read_case, or a model from build_model. "
+            "For any other periodic model, use solve_periodic."
+        )
+    if not model.objective.active or model.objective.expr is not model.fuel_rate:
+        raise InputError("The model's objective is no longer its fuel rate. Use solve_periodic.")
+
+
+def with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tuple[str, ...]]:
+    """The attempts with their yardstick, the model's own window, and notes."""
+    attempts = Attempts(model.case, level_flight(model.case), model, settings)
+    problem = attempts.problem
+    period = problem.equations.scalars.index("period")
+    window = Window(float(problem.scalar_lower[period]), float(problem.scalar_upper[period]))
+    if not 0 < window.shortest <= window.longest < np.inf:
+        raise InputError("The model's period has lost a bound. Give it two, both above 0.")
+    steady = attempts.hold_level(problem.with_bounds("burning", 1, 1))
+    if steady is None:
+        attempts.yardstick, attempts.is_level_constrained = np.inf, True
+        return attempts, window, (_NOT_SAVED, _NO_LEVEL_FLIGHT)
+    level = attempts.as_level_flight(steady.candidate)
+    if not math.isclose(level.consumption, attempts.level.consumption, rel_tol=LEAST_SAVING):
+        attempts.level, attempts.yardstick = level, level.consumption
+        attempts.is_level_constrained = True
+    return attempts, window, (_NOT_SAVED,)
