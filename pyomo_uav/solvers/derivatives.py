@@ -4,7 +4,8 @@ With x the variables, e the elements and the constant sparse matrices A, S and B
 
     rows = A x + S e(B x)        Jacobian = A + S e′ B        Hessian = Bᵀ (Σ weight × e″) B
 
-Each shape of element is differentiated once and mapped over its occurrences, so setting up
+An element is one nonlinear term, or all the results of a Formula.
+Each kind of element is differentiated once and mapped over its occurrences, so setting up
 costs little more for 600 nodes than for 6.
 """
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.caches import Recent
+from pyomo_uav.solvers.formula import Formula
 from pyomo_uav.solvers.tape import Shape, replay
 from pyomo_uav.solvers.translation import Sparse, Translation
 
@@ -24,25 +26,33 @@ class _Kernel(NamedTuple):
     """One shape as functions of a column that holds its variables, then its constants."""
 
     value: Any
-    gradient: Any
+    jacobian: Any
     hessian: Any
+    jacobian_pattern: Any
     hessian_pattern: Any
 
 
-def _kernel(shape: Shape, variable_count: int, constant_count: int) -> _Kernel:
-    column = casadi.SX.sym("column", variable_count + constant_count)
-    weight = casadi.SX.sym("weight")
-    leaves = casadi.vertsplit(column)
-    result = replay(shape, leaves[:variable_count], leaves[variable_count:])[-1]
-    if variable_count:
-        hessian, gradient = casadi.hessian(result, column[:variable_count])
+def _kernel(shape: Shape | Formula, variable_count: int, constant_count: int) -> _Kernel:
+    if isinstance(shape, Formula):
+        column, results = shape.column, shape.results
     else:
-        hessian, gradient = casadi.SX(0, 0), casadi.SX(0, 1)
+        column = casadi.SX.sym("column", variable_count + constant_count)
+        leaves = casadi.vertsplit(column)
+        results = casadi.SX(replay(shape, leaves[:variable_count], leaves[variable_count:])[-1])
+    weights = casadi.SX.sym("weight", results.numel())
+    jacobian, hessian = casadi.SX(results.numel(), 0), casadi.SX(0, 0)
+    if variable_count and results.numel() == 1:
+        hessian, gradient = casadi.hessian(results, column[:variable_count])
+        jacobian, hessian = casadi.densify(gradient).T, hessian * weights
+    elif variable_count:
+        jacobian = casadi.jacobian(results, column[:variable_count])
+        hessian = casadi.hessian(casadi.dot(weights, results), column[:variable_count])[0]
     lean = {"cse": True}
     return _Kernel(
-        casadi.Function("value", [column], [casadi.densify(result)], lean),
-        casadi.Function("gradient", [column], [casadi.densify(gradient)], lean),
-        casadi.Function("hessian", [column, weight], [_nonzeros(hessian * weight)], lean),
+        casadi.Function("value", [column], [casadi.densify(results)], lean),
+        casadi.Function("jacobian", [column], [_nonzeros(jacobian)], lean),
+        casadi.Function("hessian", [column, weights], [_nonzeros(hessian)], lean),
+        jacobian.sparsity(),
         hessian.sparsity(),
     )
 
@@ -79,7 +89,7 @@ def nlp_functions(
     The last row is the objective.
     """
     groups, height = translation.elements, len(row_factors) - 1
-    element_starts = np.cumsum([0] + [len(group.inputs) for group in groups.values()]).tolist()
+    element_starts = np.cumsum([0] + [group.result_count for group in groups.values()]).tolist()
     leaf_starts = np.cumsum([0] + [group.leaf_count for group in groups.values()]).tolist()
     linear = _matrix([(translation.linear, 0, 0)], row_factors, variable_units)
     uses = [(group.uses, 0, at) for group, at in zip(groups.values(), element_starts, strict=False)]
@@ -94,20 +104,22 @@ def nlp_functions(
     weights = casadi.mtimes(into_rows.T, casadi.vertcat(multipliers, objective_multiplier))
     sources = casadi.vertcat(casadi.densify(casadi.mtimes(to_leaves, x)), p)
     values, gradients, hessians = [casadi.MX(0, 1)], [casadi.MX(0, 1)], [casadi.MX(0, 1)]
-    patterns, element_of_leaf = [casadi.Sparsity(0, 0)], []
+    patterns, slope_patterns = [casadi.Sparsity(0, 0)], [casadi.Sparsity(0, 0)]
     for position, (shape, group) in enumerate(groups.items()):
         count, first = len(group.inputs), element_starts[position]
         own = leaf_starts[position] + np.arange(group.leaf_count).reshape(count, -1)
         inputs = group.inputs + leaf_starts[-1]
         kernel = kernels.built(shape, partial(_kernel, shape, own.shape[1], inputs.shape[1]))
         table = casadi.reshape(sources[np.hstack([own, inputs]).ravel().tolist()], -1, count)
-        values.append(kernel.value.map(count)(table).T)
-        if group.leaf_count:
-            element_of_leaf += np.repeat(first + np.arange(count), own.shape[1]).tolist()
-            gradients.append(casadi.vec(kernel.gradient.map(count)(table)))
-            patterns.append(casadi.kron(casadi.Sparsity.diag(count), kernel.hessian_pattern))
+        values.append(casadi.vec(kernel.value.map(count)(table)))
+        diagonal = casadi.Sparsity.diag(count)
+        slope_patterns.append(casadi.kron(diagonal, kernel.jacobian_pattern))
+        patterns.append(casadi.kron(diagonal, kernel.hessian_pattern))
+        if kernel.jacobian_pattern.nnz():
+            gradients.append(casadi.vec(kernel.jacobian.map(count)(table)))
         if kernel.hessian_pattern.nnz():
-            own_weights = casadi.densify(weights[first : first + count]).T
+            own_weights = casadi.densify(weights[first : first + group.result_count])
+            own_weights = casadi.reshape(own_weights, -1, count)
             hessians.append(casadi.vec(kernel.hessian.map(count)(table, own_weights)))
 
     offsets = casadi.DM((translation.offsets * row_factors).tolist())
@@ -118,8 +130,7 @@ def nlp_functions(
 
     # Taken apart, a linear objective costs no evaluation of the elements.
     g, f = rows(slice(height)), rows(slice(height, height + 1))
-    size = element_starts[-1], leaf_starts[-1]
-    slopes = casadi.Sparsity(*size, list(range(size[1] + 1)), element_of_leaf)
+    slopes = casadi.diagcat(*slope_patterns)
     slopes = casadi.mtimes(casadi.sparsity_cast(casadi.vcat(gradients), slopes), to_leaves)
     curvature = casadi.sparsity_cast(casadi.vcat(hessians), casadi.diagcat(*patterns))
     hessian = casadi.triu(casadi.mtimes(to_leaves.T, casadi.mtimes(curvature, to_leaves)))
@@ -127,7 +138,8 @@ def nlp_functions(
     jacobian = linear[:height, :] + casadi.mtimes(into_rows[:height, :], slopes)
     return casadi.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]), {
         "grad_f": casadi.Function("grad_f", [x, p], [f, casadi.densify(gradient.T)]),
-        "jac_g": casadi.Function("jac_g", [x, p], [g, jacobian]),
+        # IPOPT never asks this function for the rows' values.
+        "jac_g": casadi.Function("jac_g", [x, p], [casadi.MX.zeros(height), jacobian]),
         "hess_lag": casadi.Function(
             "hess_lag", [x, p, objective_multiplier, multipliers], [hessian]
         ),

@@ -19,6 +19,7 @@ from pyomo.core import Constraint, Objective
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.solvers.formula import Formula, Term
 from pyomo_uav.solvers.tape import KINDS, Shape, deep_recursion, record, weighted_variables
 
 # Kinds of component that mean nothing to an NLP solver, and would be ignored in silence.
@@ -60,9 +61,11 @@ class Elements(NamedTuple):
     """The occurrences of one shape.
 
     ``leaves`` maps the variables to each element's own arguments in turn, ``inputs`` has a row of
-    constants for each element, and ``uses`` holds the factor with which each enters each row.
+    constants for each element, and ``uses`` holds the factor with which each of their results
+    enters each row.
     """
 
+    result_count: int
     leaf_count: int
     leaves: Sparse
     inputs: Array
@@ -82,7 +85,7 @@ class Translation(NamedTuple):
     inputs: list[Any]
     offsets: Array
     linear: Sparse
-    elements: dict[Shape, Elements]
+    elements: dict[Shape | Formula, Elements]
 
     def input_values(self) -> list[float]:
         return [float(value(item)) for item in self.inputs]
@@ -96,6 +99,7 @@ class Translation(NamedTuple):
 class _Group:
     def __init__(self) -> None:
         self.count = self.leaf_count = 0
+        self.results = 1
         self.leaves, self.uses, self.inputs = Sparse.growing(), Sparse.growing(), array("q")
 
 
@@ -115,7 +119,7 @@ class Translator:
         self._bounds: list[tuple[Any, Any]] = []
         self._offsets: list[float] = []
         self._linear = Sparse.growing()
-        self._groups: dict[Shape, _Group] = defaultdict(_Group)
+        self._groups: dict[Shape | Formula, _Group] = defaultdict(_Group)
         self._element_of: dict[int, tuple[_Group, int]] = {}
         self._variables: list[Any] = []
         self._column_of: dict[int, int] = {}
@@ -160,16 +164,17 @@ class Translator:
         linear, elements = self._linear.with_rows(new_row), {}
         for shape, group in self._groups.items():
             uses = group.uses.with_rows(new_row)
-            used, renumbered = np.unique(uses.columns, return_inverse=True)
+            element, result = np.divmod(uses.columns, group.results)
+            used, renumbered = np.unique(element, return_inverse=True)
             if used.size:
                 each = group.leaf_count // group.count
                 new_leaf = np.full((group.count, each), -1)
                 new_leaf[used] = np.arange(used.size * each).reshape(used.size, each)
                 leaves = group.leaves.with_rows(new_leaf.ravel())
                 inputs = np.array(group.inputs).reshape(group.count, -1)[used]
-                elements[shape] = Elements(
-                    used.size * each, leaves, inputs, uses._replace(columns=renumbered)
-                )
+                uses = uses._replace(columns=renumbered * group.results + result)
+                counts = used.size * group.results, used.size * each
+                elements[shape] = Elements(*counts, leaves, inputs, uses)
 
         groups = elements.values()
         variables, new_column = _in_use(
@@ -228,6 +233,12 @@ class Translator:
             self._add(row, node.args[0], -factor)
         elif kind == "number":
             self._offsets[row] += factor * node
+        elif node.__class__ is Term:
+            group, element = self._element_of.get(id(node.call)) or self._enter(
+                node.call, *node.call
+            )
+            group.results = node.call.formula.result_count
+            self._use(group.uses, row, element * group.results + node.position, factor)
         elif kind == "named":
             self._named.append(node)
             self._add(row, node.expr, factor)
@@ -237,23 +248,29 @@ class Translator:
             self._add(row, node.args[0], factor / node.args[1])
         else:
             group, element = self._element_of.get(id(node)) or self._record(node)
-            group.uses.rows.append(row)
-            group.uses.columns.append(element)
-            group.uses.values.append(factor)
+            self._use(group.uses, row, element, factor)
+
+    @staticmethod
+    def _use(uses: Sparse, *entry: float) -> None:
+        for entries, number in zip(uses, entry, strict=True):
+            entries.append(number)
 
     def _record(self, node: Any) -> tuple[_Group, int]:
-        tape = record([node], self._named)
-        group = self._groups[tape.shape]
-        for leaf in tape.variables:
-            terms = (
-                [(1.0, leaf)] if KINDS[leaf.__class__] == "variable" else weighted_variables(leaf)
-            )
+        return self._enter(node, *record([node], self._named)[:3])
+
+    def _enter(
+        self, source: Any, shape: Shape | Formula, variables: list[Any], constants: list[Any]
+    ) -> tuple[_Group, int]:
+        group = self._groups[shape]
+        for leaf in variables:
+            is_plain = (KINDS.get(leaf.__class__) or KINDS.learn(leaf)) == "variable"
+            terms = [(1.0, leaf)] if is_plain else weighted_variables(leaf)
             self._add_terms(group.leaves, group.leaf_count, terms or [], 1.0)
             group.leaf_count += 1
-        group.inputs.extend([self._input(constant) for constant in tape.constants])
-        self._element_of[id(node)] = group, group.count
+        group.inputs.extend([self._input(constant) for constant in constants])
+        self._element_of[id(source)] = group, group.count
         group.count += 1
-        return self._element_of[id(node)]
+        return self._element_of[id(source)]
 
     def _add_terms(self, matrix: Sparse, row: int, terms: list[Any], factor: float) -> None:
         rows, columns, values = matrix

@@ -108,22 +108,20 @@ class CellPool:
         cell = Cell(linear([-1, 1], breaks), coefficients)
         nodes = [
             self._program.equations_at(
-                self._point(coefficients, node), linear([1 - share, share], breaks)
+                self._point(coefficients, node), linear([1 - share, share], breaks), cell.width
             )
             for node, share in enumerate(_NODES.points.tolist())
         ]
         for node, (rates, _, _) in enumerate(nodes):
             for name, rate, state in zip(equations.states, rates, coefficients, strict=False):
-                residual = SumExpression([linear(_SLOPES[node], state), -(cell.width * rate)])
+                residual = SumExpression([linear(_SLOPES[node], state), -rate])
                 cell.always.add(model.dynamics, (name, index, node), residual, "dynamics")
         for needed, integrands in zip(
             self._program.layout.integrals,
             zip(*[node[1] for node in nodes], strict=True),
             strict=True,
         ):
-            cell.terms.append(
-                needed and _weighted(_NODES.weights.tolist(), [cell.width * x for x in integrands])
-            )
+            cell.terms.append(needed and _weighted(_NODES.weights.tolist(), list(integrands)))
         for position in range(len(equations.rows)):
             self._add_path_rows(cell, position, [node[2][position] for node in nodes])
 

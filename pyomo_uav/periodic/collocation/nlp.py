@@ -16,7 +16,7 @@ from pyomo_uav.periodic.collocation.diagnosis import NotSolved
 from pyomo_uav.periodic.collocation.scaling import cost_unit, scaled
 from pyomo_uav.periodic.problem import Candidate, Equations, Multipliers, Problem, Scales
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
-from pyomo_uav.solvers import FROM_MULTIPLIERS, Solver, add_dual_suffixes, run
+from pyomo_uav.solvers import FROM_MULTIPLIERS, Formula, Solver, add_dual_suffixes, is_constant, run
 
 # A variable that takes no bounds from the problem.
 UNBOUNDED = -1
@@ -84,13 +84,18 @@ class Nlp:
         add_dual_suffixes(model)
         self._bounds_set: dict[int, list[float]] = {}
         self._duals: Array | None = None
+        self._formula: Formula | None = None
 
     def equations_at(
-        self, point: Sequence[Any], time: Any
+        self, point: Sequence[Any], time: Any, step: Any = 1.0
     ) -> tuple[list[Any], list[Any], list[Any]]:
-        """The scaled rates, integrands and row residuals at one node."""
-        results = self._scaled.along([*point, time, *self.scalars, *self._along_numbers])
-        states = len(self.equations.states)
+        """At one node, scaled: the rates and integrands times the step, and the residuals."""
+        arguments = [*point, time, step, *self.scalars, *self._along_numbers]
+        along, states = self._scaled.along, len(self.equations.states)
+        if self._formula is None:
+            wanted = [True] * states + [*self.layout.integrals] + [True] * len(self.equations.rows)
+            self._formula = Formula(along.function, wanted, [not is_constant(a) for a in arguments])
+        results = self._formula.marked(arguments, along(arguments))
         rows = states + len(self.equations.integrals)
         return results[:states], results[states:rows], results[rows:]
 

@@ -15,7 +15,7 @@ OBJECTIVE_WEIGHT = 100.0
 class Scaled(NamedTuple):
     """Time runs from 0 to 1, and the objective is a cost to minimise.
 
-    along: (point, time, scalars) → rates, integrands, residuals.
+    along: (point, time, step, scalars) → rates and integrands times the step, residuals.
     once: (first point, final states, scalars) → cost, shortest pulse, residuals.
     """
 
@@ -38,12 +38,12 @@ def scaled(equations: Equations) -> Scaled:
     sized = (point, scalars, equations.residuals, equations.condition_residuals)
     sizes = [casadi.SX.sym("size", item.numel()) for item in sized]
     of_point, of_scalars, of_rows, of_conditions = sizes
-    weight, length = casadi.SX.sym("weight"), casadi.SX.sym("length")
+    weight, length, step = map(casadi.SX.sym, ("weight", "length", "step"))
     numbers = stack([equations.constants, *sizes, weight, length])
     of_states = of_point[: len(equations.states), :]
     along = [
-        equations.rates * (length / of_states),
-        equations.integrands * (length / of_scalars[equations.integral_slice, :]),
+        equations.rates * (length / of_states) * step,
+        equations.integrands * (length / of_scalars[equations.integral_slice, :]) * step,
         equations.residuals * (1 / of_rows),
     ]
     once = [
@@ -55,6 +55,6 @@ def scaled(equations: Equations) -> Scaled:
     in_units = plain * stack([of_point, of_states, of_scalars])
     along, once = casadi.substitute([stack(along), stack(once)], [plain], [in_units])
     return Scaled(
-        OnPyomo(stack([point, equations.time, scalars]), numbers, along),
+        OnPyomo(stack([point, equations.time, step, scalars]), numbers, along),
         OnPyomo(plain, numbers, once),
     )

@@ -139,6 +139,7 @@ class OnPyomo:
         self.fold = OnArrays([numbers], [stack(folded)])
         self.parameter_count = len(symbols)
         function = casadi.Function("f", [stack([variables, *symbols])], [casadi.densify(remainder)])
+        self.function = function
         # Every result gets a place of its own in one list, after the arguments.
         self._literals: list[Any] = []
         self._steps: list[tuple[Callable[..., Any], int, list[int]]] = []
