@@ -1,4 +1,4 @@
-"""The functions that scripts call for an aircraft."""
+"""``solve``, ``compare`` and ``endurance``, as scripts call them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import TOLERANCE, WORKSPACE, Refinement
 from pyomo_uav.results import Endurance, whole_flight
 from pyomo_uav.search import Settings, search
-from pyomo_uav.turns import in_turn
+from pyomo_uav.thread_lock import in_turn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from pyomo_uav.files.folders import signed, write_folder
 from pyomo_uav.files.polars import polar_text
 from pyomo_uav.printable import printable
 from pyomo_uav.report import charts, cycle_panels, pages, words
-from pyomo_uav.report.page import fragment
+from pyomo_uav.report.layout import fragment
 from pyomo_uav.results import Arc, Result
 
 

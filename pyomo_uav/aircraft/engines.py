@@ -1,4 +1,4 @@
-"""Engines: thrust and consumption against throttle, speed and density. Add a new kind here."""
+"""Engines: thrust and consumption. A new kind starts here, and ``Case.powerplant`` builds it."""
 
 import math
 from abc import ABC, abstractmethod

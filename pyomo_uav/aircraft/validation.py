@@ -1,4 +1,4 @@
-"""Everything that can be wrong with a case, found together and before any solve."""
+"""The rules for a case's rows, the kinds of engine, and all faults against them at once."""
 
 import dataclasses
 import math
@@ -54,7 +54,8 @@ def _faults_in_rows(case: Any) -> Iterator[Fault]:
     kind = "custom" if isinstance(case.engine, Engine) else case.engine
     known = kind in ENGINE_KINDS or isinstance(case.engine, Engine)
     if not known:
-        yield ("engine",), f"engine is {kind!r}. Write jet, piston or electric, or pass an Engine."
+        kinds = f"{', '.join(ENGINE_KINDS[:-1])} or {ENGINE_KINDS[-1]}"
+        yield ("engine",), f"engine is {kind!r}. Write {kinds}, or pass an Engine."
     if not isinstance(case.name, str):
         yield ("name",), f"name is {case.name!r}. Give text."
     if case.glide not in (None, "idle", "stop"):

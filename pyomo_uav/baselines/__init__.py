@@ -1,1 +1,1 @@
-"""A FIPS-ED cycle in, other methods' cycles out. ``comparison`` and ``paper`` are the way in."""
+"""A FIPS-ED cycle in, other methods' cycles out."""

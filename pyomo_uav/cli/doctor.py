@@ -16,7 +16,7 @@ def command(as_json: bool) -> int:
     """Show which IPOPT builds are found, and whether each really solves."""
     from pyomo_uav import solvers
     from pyomo_uav.periodic import WORKSPACE
-    from pyomo_uav.report.page import versions
+    from pyomo_uav.report.layout import versions
 
     programs = dict(solvers.executables())
     builds: list[dict[str, Any]] = []

@@ -19,7 +19,7 @@ from pyomo_uav.periodic.problem import Candidate
 from pyomo_uav.periodic.sensitivity import limit_slopes
 from pyomo_uav.periodic.starts import FrequencyTest
 from pyomo_uav.solvers import Solver
-from pyomo_uav.turns import cached_in_turn
+from pyomo_uav.thread_lock import cached_in_turn
 
 if TYPE_CHECKING:
     import pandas as pd

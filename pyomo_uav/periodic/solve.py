@@ -16,7 +16,7 @@ from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.starts import solve_steady, without_a_guess
 from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.solvers import Solver
-from pyomo_uav.turns import in_turn
+from pyomo_uav.thread_lock import in_turn
 
 TOLERANCE = 1e-7
 # IPOPT's own accuracy sets the tighter end.

@@ -1,1 +1,1 @@
-"""A result in, words, figures and pages out. ``words`` and ``pages`` are the way in."""
+"""A result in, words, figures and pages out."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pyomo_uav.aircraft import FIELDS, UNITS, Case
 from pyomo_uav.report import cycle_panels, study_panels, words
 from pyomo_uav.report.charts import Panel, sheet
-from pyomo_uav.report.page import Section, page, versions
+from pyomo_uav.report.layout import Section, page, versions
 from pyomo_uav.report.words import Facts, grid
 from pyomo_uav.results import Endurance, Result
 

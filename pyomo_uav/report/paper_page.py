@@ -15,7 +15,7 @@ from pyomo_uav.baselines.paper import (
 )
 from pyomo_uav.report import cycle_panels
 from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend, sheet
-from pyomo_uav.report.page import Section, page, versions
+from pyomo_uav.report.layout import Section, page, versions
 from pyomo_uav.report.words import Grid
 
 

@@ -12,7 +12,7 @@ from pyomo_uav.results import notes as findings
 from pyomo_uav.results import table
 from pyomo_uav.results.limits import Limit, binding_limits
 from pyomo_uav.search import GLIDE, Found
-from pyomo_uav.turns import cached_in_turn
+from pyomo_uav.thread_lock import cached_in_turn
 
 if TYPE_CHECKING:
     import pandas as pd

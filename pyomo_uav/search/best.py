@@ -16,7 +16,7 @@ from pyomo_uav.search.burns import GLIDE, heights_of, modes, shortest_burn
 from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
 from pyomo_uav.search.valleys import Valleys, best_valley
 from pyomo_uav.search.walk import Curve, best_with_a_pulse, walk
-from pyomo_uav.turns import in_turn
+from pyomo_uav.thread_lock import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
 LONGER, _CLEAR_LEAD = 3.0, 1e-3

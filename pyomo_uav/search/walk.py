@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_uav.aircraft import FIRST_OPTIMUM, LONGEST, Sawtooth, Window, best_sawtooth
 from pyomo_uav.periodic import Candidate, PeriodicSolution
 from pyomo_uav.search.attempts import Attempts
-from pyomo_uav.turns import cached_in_turn
+from pyomo_uav.thread_lock import cached_in_turn
 
 # The curve has about one ripple per phugoid period, and only the first few are deep.
 _STEP = 1.25

@@ -18,7 +18,7 @@ from pyomo_uav.solvers.derivatives import nlp_functions
 from pyomo_uav.solvers.options import as_the_executable_reads
 from pyomo_uav.solvers.outcome import ROW_TOLERANCE, Outcome
 from pyomo_uav.solvers.translation import Translation, Translator
-from pyomo_uav.turns import in_turn
+from pyomo_uav.thread_lock import in_turn
 
 EMBEDDED = "ipopt_embedded"
 # How many models a solver object remembers, and for each how many sets of active rows.

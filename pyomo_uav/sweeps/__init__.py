@@ -1,1 +1,1 @@
-"""A grid of cases in, one row for each out, on one core or a cluster. ``run`` is the way in."""
+"""A grid of cases in, one row for each out, on one core or a cluster."""

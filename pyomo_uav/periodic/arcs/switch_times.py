@@ -1,7 +1,7 @@
 """Where a switch time becomes a variable: the NLP on arcs of free length.
 
-The breaks between cells are variables. Within an arc, rows tie each cell's width to its
-neighbour's, and between arcs nothing does, which is what frees the switch times. So one pool of
+The breaks between cells are variables, ``model.time``. Within an arc, rows tie each cell's width to
+its neighbour's, and between arcs nothing does, which is what frees the switch times. So one pool of
 cells serves every mesh: a new mesh only changes which rows are active.
 """
 

@@ -1,7 +1,7 @@
 """A cycle flown again: its controls, from the first state alone, by an adaptive integrator.
 
 SUNDIALS takes its own steps with its own multistep formulas. It shares no node, weight or state
-value with the collocation, apart from the start.
+value with the collocation, apart from the start: or each leg's, if the dynamics are unstable.
 """
 
 from collections.abc import Container

@@ -1,4 +1,7 @@
-"""A Candidate in, a better one out: the scaled NLP, and its form on Fourier nodes (FIPS)."""
+"""A Candidate in, a better one out: the scaled NLP, and its form on Fourier nodes (FIPS).
+
+Its form on cells, with Lobatto collocation, is in ``arcs``.
+"""
 
 from pyomo_uav.periodic.collocation.diagnosis import NotSolved
 from pyomo_uav.periodic.collocation.fourier_nlp import (

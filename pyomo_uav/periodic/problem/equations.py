@@ -21,7 +21,7 @@ from pyomo_uav.periodic.problem.symbolic import OnArrays, dependence, stack
 from pyomo_uav.periodic.problem.ties import Tie
 from pyomo_uav.periodic.reading import END, EQUAL, ZERO, Recording, Row, Template
 from pyomo_uav.solvers import replay
-from pyomo_uav.turns import cached_in_turn, in_turn
+from pyomo_uav.thread_lock import cached_in_turn, in_turn
 
 _FUNCTIONS_KEPT, _NLPS_KEPT = 32, 6
 _Rows = list[tuple[Row, Any]]

@@ -15,7 +15,7 @@ import pyomo.core.expr as pyomo
 from pyomo.core.base.expression import ExpressionData
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.turns import in_turn
+from pyomo_uav.thread_lock import in_turn
 
 
 def stack(items: Sequence[Any]) -> Any:
