@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_uav import aircraft, periodic
 from pyomo_uav.aircraft import Case, LevelFlight, Sawtooth, Window
-from pyomo_uav.fpsed.arcs import HIGH, LOW
+from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic import Candidate, NotSolved, PeriodicSolution, Problem, Refinement
 from pyomo_uav.search.burns import heights_of
 from pyomo_uav.solvers import Solver
@@ -126,8 +126,9 @@ class Attempts:
         """On two arcs, with short cells at the corners."""
         values = partial(aircraft.sawtooth_guess, self.case, self.level, tooth)
         switches = [0.0, tooth.burn / tooth.period, 1.0]
-        longest = self.level.phugoid_period / tooth.period
-        return periodic.from_arcs(self.problem, values, switches, longest, {"burning": (HIGH, LOW)})
+        longest = min(self.level.phugoid_period / tooth.period, 1 / 3)
+        levels = {"burning": (HIGH, LOW)} if self.on_off else {"throttle": (FREE, LOW)}
+        return periodic.from_arcs(self.problem, values, switches, longest, levels)
 
     def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
         with self._counted(window):

@@ -33,16 +33,17 @@ _TO_BERNSTEIN = np.linalg.inv(bernstein(NODES - 1, NODES)).tolist()
 class Cell:
     """``coefficients`` has a list of variables for each column.
 
-    ``always`` holds in any mesh, ``opening`` where an arc starts, and elsewhere one of ``joins``
-    for each control that is free. ``tied`` sets the width by the last cell's, and else
-    ``positive`` keeps it so.
+    ``always`` holds in any mesh. Each inequality has one of ``limits``, and one of ``openings`` for
+    an arc's start. Within an arc, each free control has one of ``joins``. ``tied`` sets the width
+    by the last cell's, and else ``positive`` keeps it so.
     """
 
     width: Any
     coefficients: list[list[Any]]
     terms: list[Any] = field(default_factory=list)
     always: Part = field(default_factory=Part)
-    opening: Part = field(default_factory=Part)
+    limits: dict[int, Part] = field(default_factory=dict)
+    openings: dict[int, Part] = field(default_factory=dict)
     tied: Part = field(default_factory=Part)
     positive: Part = field(default_factory=Part)
     joins: list[Part] = field(default_factory=list)
@@ -52,7 +53,7 @@ class CellPool:
     """Adds cells to an NLP's model as meshes come to need them, and never removes one."""
 
     def __init__(self, nlp: Nlp) -> None:
-        self._program = nlp
+        self._nlp = nlp
         self._model = model = nlp.model
         self._equations = equations = nlp.equations
         model.time, model.value = Var(AnyIndex, dense=False), Var(AnyIndex, dense=False)
@@ -77,11 +78,11 @@ class CellPool:
         return self._cells[:count]
 
     def parts(self) -> list[Part]:
-        own = [
-            [cell.always, cell.opening, cell.tied, cell.positive, *cell.joins]
-            for cell in self._cells
-        ]
-        return [part for parts in own for part in parts] + list(self._extras.values())
+        parts = list(self._extras.values())
+        for cell in self._cells:
+            parts += [cell.always, cell.tied, cell.positive, *cell.joins]
+            parts += [*cell.limits.values(), *cell.openings.values()]
+        return parts
 
     def _point(self, coefficients: list[list[Any]], node: int) -> list[Any]:
         first_control = self._equations.control_slice.start
@@ -107,7 +108,7 @@ class CellPool:
         breaks = [model.time[index], model.time[index + 1]]
         cell = Cell(linear([-1, 1], breaks), coefficients)
         nodes = [
-            self._program.equations_at(
+            self._nlp.equations_at(
                 self._point(coefficients, node), linear([1 - share, share], breaks), cell.width
             )
             for node, share in enumerate(_NODES.points.tolist())
@@ -117,7 +118,7 @@ class CellPool:
                 residual = SumExpression([linear(_SLOPES[node], state), -rate])
                 cell.always.add(model.dynamics, (name, index, node), residual, "dynamics")
         for needed, integrands in zip(
-            self._program.layout.integrals,
+            self._nlp.layout.integrals,
             zip(*[node[1] for node in nodes], strict=True),
             strict=True,
         ):
@@ -141,18 +142,18 @@ class CellPool:
         equations, index = self._equations, len(self._cells)
         if equations.rows[position].side == EQUAL:
             for node, residual in enumerate(residuals):
-                self._program.add_path_row(cell.always, position, (index, node), residual)
+                self._nlp.add_path_row(cell.always, position, (index, node), residual)
             return
+        limit, opening = cell.limits[position], cell.openings[position] = Part(), Part()
         # A cell's first node is the last of the cell before, unless something may jump there.
         reads, states = equations.row_reads[position], len(equations.states)
         if reads[states:].any() or (index == 0 and reads[:states][equations.drifts].any()):
-            self._program.add_path_row(cell.opening, position, (index, 0), residuals[0])
-            cell.opening.tags[-1] = ("first row", position)
+            self._nlp.add_path_row(opening, position, (index, 0), residuals[0])
+            opening.tags[-1] = ("first row", position)
         for node in INNER:
-            self._program.add_path_row(
-                cell.always, position, (index, node), _weighted(_TO_BERNSTEIN[node], residuals)
-            )
-        self._program.add_path_row(cell.always, position, (index, NODES - 1), residuals[-1])
+            coefficient = _weighted(_TO_BERNSTEIN[node], residuals)
+            self._nlp.add_path_row(limit, position, (index, node), coefficient)
+        self._nlp.add_path_row(limit, position, (index, NODES - 1), residuals[-1])
 
     def extra(self, kind: str, *key: Any) -> Part:
         """Rows that only some meshes need, built when one first does."""
@@ -179,7 +180,7 @@ class CellPool:
         ):
             if not drifts:
                 part.add(self._model.dynamics, (name, "closes", count), end - start)
-        self._shortest = self._program.add_ending(
+        self._shortest = self._nlp.add_ending(
             part, count, first, final, [cell.terms for cell in cells]
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.arcs import schedule
+from pyomo_uav.periodic.arcs.active_set import limits_to_impose
 from pyomo_uav.periodic.arcs.cells import POINTS
 from pyomo_uav.periodic.arcs.decision import SPURIOUS, Progress, Round, Step, decide
 from pyomo_uav.periodic.arcs.estimates import Errors, estimate, resolving_cuts
@@ -15,7 +16,6 @@ from pyomo_uav.periodic.arcs.switch_times import TRUST_RADIUS, ArcNlp, ArcShape
 from pyomo_uav.periodic.check import Checked, check_candidate
 from pyomo_uav.periodic.collocation import NotSolved, layout_of
 from pyomo_uav.periodic.problem import Candidate, Mesh
-from pyomo_uav.periodic.reading import LOWER, UPPER
 from pyomo_uav.solvers import Solver, from_nearby
 
 _log = logging.getLogger(__name__)
@@ -23,8 +23,8 @@ _log = logging.getLogger(__name__)
 # The defect is taken inside the cells. At their ends, where closure is decided, it is far smaller.
 _DEFECT_FACTOR = 10
 _MOST_ROUNDS = 30
-# A state bound is imposed between nodes once the path comes within this share of its scale.
-_NEAR = 0.05
+# A start whose objective is this near the answer's shows where each limit binds.
+_CLOSE = 1e-2
 # A solution with a larger defect says nothing reliable about its arcs.
 _ROUGH = 1e-3
 # On an unfinished mesh, a wrong sign must cost this many times the mesh's own error to count.
@@ -43,6 +43,8 @@ class _Start(NamedTuple):
     mesh: Mesh
     distance: float = 1.0
     keeps_its_breaks: bool = False
+    #: The guess is this problem's solution on this mesh, from a request with a looser tolerance.
+    is_solved: bool = False
 
 
 def solve_on_arcs(
@@ -56,14 +58,13 @@ class _Arcs:
     def __init__(self, switched: Array, solver: Solver, tolerance: float) -> None:
         self._switched, self._solver, self._tolerance = switched, solver, tolerance
         self._progress = Progress(tolerance, _DEFECT_FACTOR * tolerance)
-        self._near_bounds: set[int] = set()
         self._tried: set[frozenset[Any]] = set()
         self._rounds = 0
         self._has_settled = False
 
     def solve(self, guess: Candidate, mesh: Mesh) -> Checked:
         """Converge, and then try other arcs for as long as there is a reason to."""
-        best, errors = self._converge(_Start(guess, mesh))
+        best, errors = self._converge(_Start(guess, mesh, is_solved=guess.slack_loss is not None))
         while True:
             found, tolerance = best.candidate, self._tolerance
             assert found.mesh is not None
@@ -99,8 +100,9 @@ class _Arcs:
         cause = "the mesh did not settle"
         for _ in range(_MOST_ROUNDS):
             start = _on_its_mesh(start)
+            self._tried.add(_cyclic(start.mesh))
             try:
-                nlp, found = self._solve(start)
+                nlp, found = (None, start.guess) if start.is_solved else self._solve(start)
             except NotSolved as failure:
                 return self._best_so_far(failure)
             latest = self._estimate(found, start.mesh)
@@ -114,7 +116,7 @@ class _Arcs:
             start = self._apply(step, start, latest)
             if not self._progress.can_afford(len(start.mesh.widths)):
                 break
-        return self._best_so_far(NotSolved(cause, nlp.abandoned()))
+        return self._best_so_far(NotSolved(cause, nlp and nlp.abandoned()))
 
     def _estimate(self, found: Candidate, mesh: Mesh) -> Round:
         errors = estimate(found, self._switched)
@@ -126,7 +128,7 @@ class _Arcs:
         found, errors, revised = latest
         if step is Step.REJECT:
             cuts = [[0.5] * bool(too_long) for too_long in errors.defect > SPURIOUS / 10]
-            return start._replace(mesh=start.mesh.split(cuts))
+            return start._replace(mesh=start.mesh.split(cuts), is_solved=False)
         distance = max(errors.loss.sum(), errors.defect.max() / 100, errors.excess.max())
         # A mesh that has been fitted to a limit's touch points must not slide off them.
         keeps_its_breaks = errors.touches_a_limit and distance < _SETTLING
@@ -177,18 +179,10 @@ class _Arcs:
         return _cyclic(mesh) not in self._tried
 
     def _solve(self, start: _Start) -> tuple[ArcNlp, Candidate]:
-        guess, mesh, distance, keeps_its_breaks = start
-        self._tried.add(_cyclic(mesh))
+        guess, mesh, distance, keeps_its_breaks, _ = start
         self._rounds += 1
         problem, equations = guess.problem, guess.problem.equations
-        states = len(equations.states)
-        values, sizes = guess.path.values[..., :states], guess.scales.columns[:states]
-        room = np.minimum(values - problem.lower[:states], problem.upper[:states] - values)
-        self._near_bounds.update(np.flatnonzero(room.min(axis=(0, 1)) < _NEAR * sizes).tolist())
-        bounds = {LOWER: problem.lower, UPPER: problem.upper}
-        near_bounds = [
-            (s, side) for s in self._near_bounds for side in bounds if np.isfinite(bounds[side][s])
-        ]
+        sizes, counts = guess.scales.columns[: len(equations.states)], np.diff(mesh.arc_starts)
         pinned = None
         if (
             problem.clock_is_free
@@ -198,20 +192,20 @@ class _Arcs:
             rates = problem.along(guess.path.values[0, 0], np.array(0.0), guess.scalars)[0]
             pinned = int(np.argmax(np.abs(rates / sizes) * equations.can_set_the_clock))
         fixed_breaks = mesh.far_from_switches(_ROOM) if keeps_its_breaks else ()
-        shape = ArcShape(
-            mesh.sequence,
-            tuple(np.diff(mesh.arc_starts).tolist()),
-            fixed_breaks,
-            tuple(sorted(near_bounds)),
-            pinned,
-        )
+        arcs, earlier = (mesh.sequence, tuple(counts.tolist())), guess.multipliers
+        if earlier is not None and earlier.shape and earlier.shape[:2] == arcs:
+            # The same rows again, if they will do, need no new derivatives.
+            imposed = earlier.shape.imposed | limits_to_impose(guess, is_close=True)
+        else:
+            imposed = limits_to_impose(guess, distance < _CLOSE)
+        shape = ArcShape(*arcs, fixed_breaks, imposed, pinned)
         conditions = problem.conditions_to_impose(keep_phase=not problem.clock_is_free)
         options = from_nearby(distance / len(mesh.widths))
 
         def solved(radius: float) -> tuple[ArcNlp, Candidate]:
             nlp = ArcNlp.reused(layout_of(problem, conditions))
             nlp.start_from(guess, mesh, shape, radius)
-            values = nlp.solve(self._solver, options, guess.multipliers, shape)
+            values = nlp.solve(self._solver, options, guess.multipliers)
             return nlp, nlp.read(guess, mesh, values)
 
         try:
@@ -248,4 +242,6 @@ def _on_its_mesh(start: _Start) -> _Start:
     mesh, shift = mesh.started_at_a_switch() if guess.problem.clock_is_free else (mesh, 0.0)
     if mesh is not guess.mesh:
         guess = dataclasses.replace(guess, path=guess.resampled(mesh.breaks, POINTS, shift))
-    return start._replace(guess=guess, mesh=mesh)
+    return start._replace(
+        guess=guess, mesh=mesh, is_solved=start.is_solved and guess is start.guess
+    )

@@ -5,8 +5,9 @@ its neighbour's, and between arcs nothing does, which is what frees the switch t
 cells serves every mesh: a new mesh only changes which rows are active.
 """
 
+from collections import defaultdict
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -14,6 +15,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic import collocation
+from pyomo_uav.periodic.arcs.active_set import ROW, Imposed
 from pyomo_uav.periodic.arcs.cells import (
     BUBBLE,
     CUBIC,
@@ -33,7 +35,7 @@ from pyomo_uav.periodic.problem import (
     lagrange,
     lobatto,
 )
-from pyomo_uav.periodic.reading import EQUAL, LOWER
+from pyomo_uav.periodic.reading import LOWER
 from pyomo_uav.solvers import IPOPT_TOLERANCE
 
 # The share of the period by which a switch may move in one solve. Its cells must stay sensible.
@@ -50,14 +52,13 @@ class ArcShape(NamedTuple):
     """Which rows a mesh needs.
 
     ``fixed_breaks`` are inner breaks that stay where they are.
-    ``near_bounds`` are the state bounds that come near enough to be imposed between nodes.
     ``pinned`` is a state whose first value is held, to set the clock where no switch does.
     """
 
     sequence: tuple[tuple[str, ...], ...]
     cell_counts: tuple[int, ...]
     fixed_breaks: tuple[int, ...]
-    near_bounds: tuple[tuple[int, str], ...]
+    imposed: Imposed
     pinned: int | None
 
 
@@ -67,8 +68,11 @@ class ArcNlp(Nlp):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self._pool = CellPool(self)
-        self._shape: ArcShape | None = None
         self._active: dict[int, Part] = {}
+
+    @property
+    def key(self) -> Any:
+        return super().key, self.shape.sequence, self.shape.cell_counts
 
     def _needed(self, shape: ArcShape, mesh: Mesh) -> list[Part]:
         equations, pool, count = self.equations, self._pool, len(mesh.widths)
@@ -81,13 +85,16 @@ class ArcNlp(Nlp):
                 parts.append(cell.tied)
             elif not {index, index + 1} <= fixed_breaks:
                 parts.append(cell.positive)
-            if index in opens:
-                parts.append(cell.opening)
-            else:
+            if index not in opens:
                 parts += [
                     join for join, level in zip(cell.joins, levels, strict=True) if level == FREE
                 ]
-            parts += [pool.extra("bound", index, *bound) for bound in shape.near_bounds]
+        for index, (kind, which) in sorted(shape.imposed):
+            if kind == ROW:
+                parts.append(cells[index].limits[which])
+                parts += [cells[index].openings[which]] * (index in opens)
+            else:
+                parts.append(pool.extra("bound", index, which, kind))
         if shape.pinned is not None:
             parts.append(pool.extra("pin", shape.pinned))
         is_on_off = [name == equations.template.on_off for name in equations.controls]
@@ -106,13 +113,14 @@ class ArcNlp(Nlp):
             if is_active != (id(part) in wanted):
                 for row in part.rows:
                     row.deactivate() if is_active else row.activate()
-        self._active, self._shape = wanted, shape
+        self._active, self.shape = wanted, shape
 
-        # Inside a cell, a bound that is near is imposed by rows in its place.
         columns = np.repeat(np.arange(len(pool.counts))[:, None], POINTS, axis=1)
         columns[:states, NODES] = collocation.UNBOUNDED
-        columns[[column for column, _ in shape.near_bounds], 1 : NODES - 1] = collocation.UNBOUNDED
         columns = np.tile(columns, (count, 1, 1))
+        for index, (kind, which) in shape.imposed:
+            if kind != ROW:  # Inside the cell, rows take the place of the bound.
+                columns[index, which, 1 : NODES - 1] = collocation.UNBOUNDED
         columns[-1, :states, NODES - 1][~self.equations.drifts] = collocation.UNBOUNDED
         slots = np.tile(np.arange(POINTS) < np.array(pool.counts)[:, None], (count, 1, 1))
         self._own = slots.copy()
@@ -130,7 +138,7 @@ class ArcNlp(Nlp):
         """The guess's path must lie on the mesh. No switch moves further than ``radius``."""
         model, problem, sizes = self.model, guess.problem, guess.scales.columns
         states, controls = len(self.equations.states), self.equations.control_slice
-        if shape != self._shape:
+        if shape != self.shape:
             with PauseGC():
                 self._arrange(shape, mesh)
         collocation.assign(
@@ -201,20 +209,19 @@ class ArcNlp(Nlp):
 
     def _slack_loss(self, guess: Candidate, at_nodes: Array, residuals: Array) -> Array:
         """What each cell loses because a coefficient is at a limit while the curve is not."""
-        assert self._shape is not None
         problem, scales, cells = guess.problem, guess.scales, len(at_nodes)
-        slacks = {
-            ("row", position): residuals[..., position] / scales.rows[position]
-            for position, row in enumerate(self.equations.rows)
-            if row.side != EQUAL
-        }
-        for column, side in self._shape.near_bounds:
-            bound = (problem.lower if side == LOWER else problem.upper)[column]
-            slacks[side, column] = (at_nodes[..., column] - bound) / scales.columns[column]
+        cells_of = defaultdict(list)
+        for index, limit in sorted(self.shape.imposed):
+            cells_of[limit].append(index)
         losses = np.zeros(cells)
-        for tag, slack in slacks.items():
-            duals = self.duals(tag).reshape(cells, -1)[:, : len(INNER)]
+        for (kind, which), held in cells_of.items():
+            if kind == ROW:
+                slack = residuals[held, :, which] / scales.rows[which]
+            else:
+                bound = (problem.lower if kind == LOWER else problem.upper)[which]
+                slack = (at_nodes[held, :, which] - bound) / scales.columns[which]
+            duals = self.duals((kind, which)).reshape(len(held), -1)[:, : len(INNER)]
             products = np.abs(duals * (slack @ _AT_COEFFICIENTS.T))
             # The barrier leaves a product of about IPOPT's tolerance on every row, held or not.
-            losses += np.where(products > IPOPT_TOLERANCE, products, 0).sum(axis=1)
+            losses[held] += np.where(products > IPOPT_TOLERANCE, products, 0).sum(axis=1)
         return losses / collocation.OBJECTIVE_WEIGHT

@@ -60,6 +60,8 @@ class Nlp:
     """A subclass lays out the nodes, and this class puts the model's equations on them."""
 
     stage = ""
+    #: Which rows are in use, where an NLP has a choice.
+    shape: Any = None
 
     @classmethod
     def reused(cls, layout: Layout) -> Self:
@@ -85,6 +87,11 @@ class Nlp:
         self._bounds_set: dict[int, list[float]] = {}
         self._duals: Array | None = None
         self._formula: Formula | None = None
+
+    @property
+    def key(self) -> Any:
+        """Equal for two solves with the same variables."""
+        return type(self), self.layout
 
     def equations_at(
         self, point: Sequence[Any], time: Any, step: Any = 1.0
@@ -186,15 +193,10 @@ class Nlp:
             if self._bounds_set.get(id(variable), _NO_BOUNDS) != bounds:
                 self._bounds_set[id(variable)] = variable.bounds = bounds
 
-    def solve(
-        self, solver: Solver, options: dict[str, Any], warm: Multipliers | None, key: Any = None
-    ) -> Array:
-        """The scaled values of the nodes' variables. Raises NotSolved.
-
-        ``key`` tells apart the sets of rows that one NLP can have in use.
-        """
-        model, self._key = self.model, (type(self), self.layout, key)
-        solved = warm is not None and warm.key == self._key and self._converges_from(warm, solver)
+    def solve(self, solver: Solver, options: dict[str, Any], warm: Multipliers | None) -> Array:
+        """The scaled values of the nodes' variables. Raises NotSolved."""
+        model = self.model
+        solved = warm is not None and warm.key == self.key and self._converges_from(warm, solver)
         failure = None if solved else run(solver, model, options)
         self._values, self._duals = np.array([variable.value for variable in self._variables]), None
         if failure:
@@ -218,7 +220,8 @@ class Nlp:
         model = self.model
         model.dual.direction = Suffix.IMPORT_EXPORT
         model.dual.clear_all_values()
-        model.dual.update(zip(self.rows, warm.rows.tolist(), strict=True))
+        known = dict(zip(warm.row_ids.tolist(), warm.rows.tolist(), strict=True))
+        model.dual.update((row, known.get(id(row), 0.0)) for row in self.rows)
         for suffix, sign in ((model.ipopt_zL_in, 1), (model.ipopt_zU_in, -1)):
             held = np.flatnonzero(sign * warm.bounds > 0)
             variables = [self._variables[position] for position in held.tolist()]
@@ -258,7 +261,8 @@ class Nlp:
         }
         if self._duals is None:
             return fields
-        multipliers = Multipliers(self._key, self._duals, self._bound_duals)
+        row_ids = np.array(list(map(id, self.rows)))
+        multipliers = Multipliers(self.key, self.shape, row_ids, self._duals, self._bound_duals)
         return {**fields, "slopes": self._slopes(problem, scales), "multipliers": multipliers}
 
     def costates(self, weights: Array, scales: Scales) -> Array:

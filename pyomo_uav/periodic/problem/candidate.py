@@ -20,9 +20,14 @@ _AT_REST = 1e-4
 
 
 class Multipliers(NamedTuple):
-    """A solve's raw duals, which warm-start the next solve with the same rows."""
+    """A solve's raw duals, which warm-start the next solve with the same variables.
+
+    ``key`` names the variables, ``shape`` the rows as a whole, and ``row_ids`` each row.
+    """
 
     key: Any
+    shape: Any
+    row_ids: Array
     rows: Array
     bounds: Array
 
@@ -137,7 +142,7 @@ class Candidate:
         assert self.mesh is not None
         levels = self.mesh.levels.copy()
         levels[cells, self.problem.equations.controls.index(control)] = level
-        return replace(self, mesh=Mesh(self.mesh.breaks, levels), multipliers=None)
+        return replace(self, mesh=Mesh(self.mesh.breaks, levels), multipliers=None, slack_loss=None)
 
     def resampled(self, breaks: Array, count: int, shift: float = 0.0) -> Path:
         equations, values = self.problem.equations, self.path.values

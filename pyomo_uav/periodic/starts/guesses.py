@@ -14,6 +14,8 @@ from pyomo_uav.periodic.problem import Candidate, Mesh, Path, Problem, lobatto, 
 
 _SAMPLES = 128
 _NEAR = 0.05
+# A variable this far from a bound, as a share of its scale, does not touch it.
+_CLEAR = 1e-3
 # Each try perturbs every variable by this share of its scale.
 _PERTURBATIONS = (0.5, 0.5, 0.5, 0.1, 1.0, 1.0)
 
@@ -98,6 +100,8 @@ def steady_path(problem: Problem, point: Array, scalars: Array) -> tuple[Path, A
 
 def from_candidate(problem: Problem, other: Candidate) -> Candidate:
     """Another cycle as a guess, matched by name. With the same controls it keeps its arcs."""
+    if _solves(other, problem):
+        return dataclasses.replace(other, problem=problem)
     equations, theirs = problem.equations, other.problem.equations
     names = [*theirs.columns, *theirs.passive]
     if not set(names) & set(equations.columns):
@@ -125,6 +129,22 @@ def from_candidate(problem: Problem, other: Candidate) -> Candidate:
         costates=other.costates if same else None,
         samples=other.samples if same else None,
         multipliers=other.multipliers if near else None,
+    )
+
+
+def _solves(found: Candidate, problem: Problem) -> bool:
+    """Whether it was solved on arcs for this problem, but for bounds that it does not touch."""
+    own, room = found.problem, _CLEAR * found.scales.scalars
+    if found.slack_loss is None or own.reading is not problem.reading:
+        return False
+    lower, upper = (
+        (own.scalar_lower, problem.scalar_lower),
+        (own.scalar_upper, problem.scalar_upper),
+    )
+    return bool(
+        np.array_equal([own.lower, own.upper], [problem.lower, problem.upper])
+        and (np.equal(*lower) | (found.scalars > np.maximum(*lower) + room)).all()
+        and (np.equal(*upper) | (found.scalars < np.minimum(*upper) - room)).all()
     )
 
 
