@@ -1,8 +1,9 @@
 """A Pyomo NLP in, its solution out: the choice of IPOPT, and one that needs no executable."""
 
 from pyomo_uav.solvers.choice import Solvers, executables, idaes_folder, open_executable
-from pyomo_uav.solvers.embedded import EMBEDDED
+from pyomo_uav.solvers.embedded import EMBEDDED, Point
 from pyomo_uav.solvers.formula import Formula, is_constant
+from pyomo_uav.solvers.handle import Handle
 from pyomo_uav.solvers.options import FROM_A_GUESS, FROM_MULTIPLIERS, IPOPT_TOLERANCE, from_nearby
 from pyomo_uav.solvers.outcome import excess_of
 from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run, trial_failure

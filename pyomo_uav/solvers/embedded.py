@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import casadi
@@ -29,6 +29,16 @@ _FILE_KEYWORDS = {
     "solnfile", "io_options", "use_signal_handling", "skip_trivial_constraints",
     "export_defined_variables", "export_nonlinear_variables", "show_section_timing",
 }  # fmt: skip
+
+
+class Point(NamedTuple):
+    """Where a solve starts, and its variables' bounds. Duals have Pyomo's signs."""
+
+    values: Array
+    lower: Array
+    upper: Array
+    row_duals: Array | None = None
+    bound_duals: Array | None = None
 
 
 @SolverFactory.register(EMBEDDED, doc="IPOPT in this process, from the casadi wheel")
@@ -71,20 +81,9 @@ class EmbeddedIpopt(OptSolver):
                 f"'{EMBEDDED}' does not take {unknown}. IPOPT's own go in options={{…}}."
             )
         started = time.perf_counter()
-        settings = as_the_executable_reads(
-            {**self.options, **self._options_string_to_dict(options_string), **(options or {})}
-        )
-        if timelimit is not None:
-            settings["max_wall_time"] = timelimit
-        if logfile is not None:
-            settings["output_file"] = str(logfile)
-        if "output_file" in settings:  # It would otherwise be as silent as the screen.
-            settings.setdefault("file_print_level", settings.get("print_level", 5))
-        if not tee:
-            settings.update(print_level=0, sb="yes")
-
-        prepared = self._prepare(model)
-        outcome = prepared.solve(model, settings)
+        given = {**self._options_string_to_dict(options_string), **(options or {})}
+        settings = self.settings(given, tee, timelimit, logfile)
+        outcome = self.prepare(model).solve(model, settings)
         if check and outcome.is_optimal:
             outcome.check(model)
         results = outcome.results(EMBEDDED, time.perf_counter() - started)
@@ -94,7 +93,25 @@ class EmbeddedIpopt(OptSolver):
             outcome.store_in(results)
         return results
 
-    def _prepare(self, model: Any) -> _Prepared:
+    def settings(
+        self,
+        options: dict[str, Any],
+        tee: bool = False,
+        timelimit: float | None = None,
+        logfile: str | None = None,
+    ) -> dict[str, Any]:
+        settings = as_the_executable_reads({**self.options, **options})
+        if timelimit is not None:
+            settings["max_wall_time"] = timelimit
+        if logfile is not None:
+            settings["output_file"] = str(logfile)
+        if "output_file" in settings:  # It would otherwise be as silent as the screen.
+            settings.setdefault("file_print_level", settings.get("print_level", 5))
+        if not tee:
+            settings.update(print_level=0, sb="yes")
+        return settings
+
+    def prepare(self, model: Any) -> _Prepared:
         # Taken out first, so that a translator that an error leaves half written is not kept.
         translator, prepared = self._models.pop(model, (None, Recent(_KEPT)))
         if translator is None or not translator.still_holds():
@@ -121,10 +138,17 @@ class _Prepared:
             if group.leaf_count:
                 self._constant_rows[group.uses.rows] = False
 
-    def solve(self, model: Any, settings: dict[str, Any]) -> Outcome:
+    def solve(self, model: Any, settings: dict[str, Any], point: Point | None = None) -> Outcome:
+        """Without a point, it is read from the model."""
         translation = self.translation
         variables, constraints = translation.variables, translation.constraints
-        start, lower, upper = _read_variables(variables)
+        is_warm = settings.get("warm_start_init_point") == "yes"
+        if point is None:
+            point = Point(*_read_variables(variables))
+            if is_warm:
+                below, above = (_exported(model, f"ipopt_z{side}_in", variables) for side in "LU")
+                point = Point(*point[:3], _exported(model, "dual", constraints), below + above)
+        start, lower, upper = point[:3]
         row_lower, row_upper = translation.row_bounds()
         inputs = translation.input_values()
         units, factors = self._scales(model, settings)
@@ -153,10 +177,9 @@ class _Prepared:
             "lbg": row_lower * factors[:-1],
             "ubg": row_upper * factors[:-1],
         }
-        if settings.get("warm_start_init_point") == "yes":
-            bound_duals = sum(_exported(model, f"ipopt_z{side}_in", variables) for side in "LU")
-            arguments["lam_x0"] = bound_duals / to_bound_dual
-            arguments["lam_g0"] = _exported(model, "dual", constraints) / to_row_dual
+        if is_warm and point.row_duals is not None and point.bound_duals is not None:
+            arguments["lam_x0"] = point.bound_duals / to_bound_dual
+            arguments["lam_g0"] = point.row_duals / to_row_dual
         instance = self._instance(settings)
         found = instance(p=inputs, **{name: array.tolist() for name, array in arguments.items()})
         statistics = instance.stats()

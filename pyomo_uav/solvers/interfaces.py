@@ -25,14 +25,9 @@ class Crashed(RuntimeError):
 
 def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any) -> str | None:
     """Solve, and leave the last iterate in the model. Returns None, or why it did not converge."""
-    embedded = isinstance(engine, EmbeddedIpopt)
-    portable = {name: at for name, at in options.items() if not name.startswith(NOT_PORTABLE)}
-    own = {name.removeprefix("OF_") for name in _own_options(engine)}
-    offered = {**FAST_MUMPS, **options} if embedded else portable
-    # What the user set on their own solver object stands.
-    options = {name: setting for name, setting in offered.items() if name not in own}
-    if embedded:
-        return _verdict(engine.solve(model, options=options, check=False, **keywords))
+    options = options_for(engine, options)
+    if isinstance(engine, EmbeddedIpopt):
+        return verdict(engine.solve(model, options=options, check=False, **keywords))
     # After a crash Pyomo leaves its files behind, and this context removes them.
     with LoggingIntercept(module="pyomo"), TempfileManager:
         try:
@@ -43,6 +38,14 @@ def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any
             return " ".join(str(error).split())
         except (ApplicationError, subprocess.TimeoutExpired) as error:
             raise Crashed(_last_words(getattr(engine, "_log", None), error)) from None
+
+
+def options_for(engine: Any, options: dict[str, Any]) -> dict[str, Any]:
+    portable = {name: at for name, at in options.items() if not name.startswith(NOT_PORTABLE)}
+    own = {name.removeprefix("OF_") for name in _own_options(engine)}
+    offered = {**FAST_MUMPS, **options} if isinstance(engine, EmbeddedIpopt) else portable
+    # What the user set on their own solver object stands.
+    return {name: setting for name, setting in offered.items() if name not in own}
 
 
 def _own_options(engine: Any) -> Any:
@@ -76,7 +79,7 @@ def _by_factory_interface(
         model.solutions.load_from(results)
     elif str(results.solver.termination_condition) == "other" and not results.solver.message:
         raise Crashed(_last_words(getattr(engine, "_log", None), "it wrote no solution"))
-    return _verdict(results)
+    return verdict(results)
 
 
 def _by_newer_interface(engine: Any, model: Any, options: dict[str, Any]) -> str | None:
@@ -134,7 +137,7 @@ def _without_presolve(engine: Any) -> dict[str, Any]:
     return {"writer_config": {"linear_presolve": False}} if has_one else {}
 
 
-def _verdict(results: Any) -> str | None:
+def verdict(results: Any) -> str | None:
     if check_optimal_termination(results):
         return None
     message = results.solver.message

@@ -48,8 +48,8 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 
 # IPOPT's own first barrier would push a guess to the middle of its bounds: into the steady trap.
 FROM_A_GUESS = {**_ALWAYS, "mu_init": 1e-3}
-FROM_MULTIPLIERS = {**_ALWAYS, "warm_start_init_point": "yes", "mu_init": 1e-7, "max_iter": 20} | {
-    f"warm_start_{push}": 1e-7 for push in (*_PUSHES, "mult_bound_push")
+FROM_MULTIPLIERS = {**_ALWAYS, "warm_start_init_point": "yes", "mu_init": 1e-9, "max_iter": 40} | {
+    f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")
 }
 
 

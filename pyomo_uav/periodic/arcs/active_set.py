@@ -6,7 +6,7 @@ Leaving one out risks nothing: the estimate sees a broken limit, and the next ro
 import numpy as np
 
 from pyomo_uav.periodic.check import excesses
-from pyomo_uav.periodic.problem import Candidate
+from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER
 
 #: A limit is ("row", its position), or (LOWER or UPPER, a state's column).
@@ -15,9 +15,11 @@ Imposed = frozenset[tuple[int, Limit]]
 ROW = "row"
 # As a share of the limit's scale.
 _NEAR = 0.05
+# Within this many cells of a switch, a control can leap to any limit at next to no cost.
+_AT_A_SWITCH = 4
 
 
-def limits_to_impose(guess: Candidate, is_close: bool) -> Imposed:
+def limits_to_impose(guess: Candidate, mesh: Mesh, is_close: bool) -> Imposed:
     """Pairs of cell and limit. A guess that is not close says nothing of where a limit binds.
 
     A state's bound holds at the nodes in any case. Its rows make it hold between them.
@@ -27,6 +29,8 @@ def limits_to_impose(guess: Candidate, is_close: bool) -> Imposed:
     excess = np.nan_to_num(excesses(problem, guess.scales, path.values, residuals).max(axis=1))
     limits = [(ROW, position) for position in range(len(equations.rows))]
     limits += [(side, column) for side in (LOWER, UPPER) for column in range(len(problem.lower))]
+    distances = np.abs(np.arange(len(excess))[:, None] + 0.5 - mesh.arc_starts).min(axis=1)
+    reads_a_control = equations.row_reads[:, len(equations.states) :].any(axis=1)
     imposed = []
     for (kind, which), by_cell in zip(limits, excess.T, strict=True):
         if equations.rows[which].side == EQUAL if kind == ROW else which >= len(equations.states):
@@ -34,6 +38,7 @@ def limits_to_impose(guess: Candidate, is_close: bool) -> Imposed:
         near = by_cell > -_NEAR
         # A variable that only this row reads must not be left with no row at all.
         near[by_cell.argmax()] |= kind == ROW
+        near |= (distances < _AT_A_SWITCH) & (kind == ROW and reads_a_control[which])
         near = near | np.roll(near, 1) | np.roll(near, -1) | (near.any() and not is_close)
         imposed += [(cell, (kind, which)) for cell in np.flatnonzero(near).tolist()]
     return frozenset(imposed)

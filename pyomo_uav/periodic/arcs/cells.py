@@ -58,6 +58,7 @@ class CellPool:
         self._equations = equations = nlp.equations
         model.time, model.value = Var(AnyIndex, dense=False), Var(AnyIndex, dense=False)
         model.ratio = Param(AnyIndex, mutable=True, default=1.0, within=AnyIndex)
+        model.offset = Param(AnyIndex, mutable=True, default=0.0, within=AnyIndex)
         model.bound = Param(
             range(len(equations.states)), [LOWER, UPPER], mutable=True, initialize=0.0
         )
@@ -128,7 +129,10 @@ class CellPool:
 
         cell.positive.add(model.condition, ("order of the switches", index), cell.width, side=LOWER)
         if previous:
-            tie = SumExpression([cell.width, -(model.ratio[index] * previous.width)])
+            offset = model.offset[index]
+            if stretch := self._nlp.layout.shape:
+                offset = offset / self._nlp.scalars[stretch[0]] ** stretch[1]
+            tie = SumExpression([cell.width, -(model.ratio[index] * previous.width), -offset])
             cell.tied.add(model.condition, ("mesh", index), tie)
             for column in range(equations.control_slice.start, len(coefficients)):
                 cell.joins.append(Part())

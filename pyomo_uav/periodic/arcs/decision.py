@@ -12,8 +12,10 @@ from pyomo_uav.periodic.problem import Candidate, Mesh
 
 # With this defect, a solution solves the collocation equations and nothing like the real ones.
 SPURIOUS = 0.3
-# Work is counted in cells solved, over all rounds.
-_MOST_WORK = 4000
+# Work is counted in cells solved, over all rounds. A first mesh of many cells gets more.
+_MOST_WORK, _MANY_CELLS = 4000, 150
+# After this share of the work, arcs change only for a gain, and no longer to be tidy.
+_TIDYING = 0.15
 # Refinement ends after this many rounds in a row without a gain.
 _STALLS = 2
 # Below this, a defect is the solver's own residual.
@@ -47,6 +49,15 @@ class Progress:
     work: int = 0
     best: Round | None = None
     stalls: int = 0
+    first_cells: int = 0
+
+    @property
+    def budget(self) -> float:
+        return _MOST_WORK * max(self.first_cells / _MANY_CELLS, 1)
+
+    @property
+    def can_tidy(self) -> bool:
+        return self.work < _TIDYING * self.budget
 
     @property
     def has_stalled(self) -> bool:
@@ -60,13 +71,13 @@ class Progress:
         return replace(self, path_tolerance=tighter, best=None)
 
     def can_afford(self, cells: int) -> bool:
-        return self.work + cells <= _MOST_WORK and self.path_tolerance >= _FINEST
+        return self.work + cells <= self.budget and self.path_tolerance >= _FINEST
 
 
 def decide(latest: Round, progress: Progress) -> tuple[Step, Progress]:
     errors, tolerance = latest.errors, progress.tolerance
     progress = replace(progress, work=progress.work + len(errors.defect))
-    if errors.defect.max() > SPURIOUS and progress.work < _MOST_WORK / 4:
+    if errors.defect.max() > SPURIOUS and progress.work < progress.budget / 4:
         return Step.REJECT, progress
     if latest.revised is not None:
         return Step.CHANGE_ARCS, progress

@@ -22,6 +22,8 @@ FLAT = 1e-2
 _MOST_PIECES = 5
 # In radians.
 _LONGEST_TURN = 2 * np.pi
+# Without some leeway, a glide of cells that are only just too long would have them all halved.
+_LEEWAY = 1.3
 # A cut nearer than this to a cell's end would leave a useless sliver.
 _SLIVER = 0.04
 
@@ -207,9 +209,14 @@ def resolving_cuts(guess: Candidate, mesh: Mesh) -> list[Array]:
     In a longer cell the polynomials admit motions that the equations do not,
     and an optimiser finds them.
     """
-    pace = np.abs(guess.modes(mesh.breaks[:-1] + mesh.widths / 2).imag).max(axis=1)
-    counts = np.clip(np.ceil(pace * mesh.widths / _LONGEST_TURN), 1, _MOST_PIECES)
+    shares = turns(guess, mesh) / _LONGEST_TURN
+    counts = np.clip(np.ceil(shares) * (shares > _LEEWAY), 1, _MOST_PIECES)
     return [np.arange(1, count) / count for count in counts]
+
+
+def turns(guess: Candidate, mesh: Mesh) -> Array:
+    """The radians through which the dynamics' fastest oscillation turns in each cell."""
+    return np.abs(guess.modes(mesh.breaks[:-1] + mesh.widths / 2).imag).max(axis=1) * mesh.widths
 
 
 def fine_shares() -> Array:

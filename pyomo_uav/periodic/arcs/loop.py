@@ -11,7 +11,7 @@ from pyomo_uav.periodic.arcs import schedule
 from pyomo_uav.periodic.arcs.active_set import limits_to_impose
 from pyomo_uav.periodic.arcs.cells import POINTS
 from pyomo_uav.periodic.arcs.decision import SPURIOUS, Progress, Round, Step, decide
-from pyomo_uav.periodic.arcs.estimates import Errors, estimate, resolving_cuts
+from pyomo_uav.periodic.arcs.estimates import Errors, estimate, resolving_cuts, turns
 from pyomo_uav.periodic.arcs.switch_times import TRUST_RADIUS, ArcNlp, ArcShape
 from pyomo_uav.periodic.check import Checked, check_candidate
 from pyomo_uav.periodic.collocation import NotSolved, layout_of
@@ -23,6 +23,10 @@ _log = logging.getLogger(__name__)
 # The defect is taken inside the cells. At their ends, where closure is decided, it is far smaller.
 _DEFECT_FACTOR = 10
 _MOST_ROUNDS = 30
+# A cell that spans this many radians of the dynamics' oscillation lies on a steady leg.
+_STEADY = 2.0
+# Simpler arcs are given up once they cost this many tolerances more, whatever their mesh.
+_HOPELESS = 10
 # A start whose objective is this near the answer's shows where each limit binds.
 _CLOSE = 1e-2
 # A solution with a larger defect says nothing reliable about its arcs.
@@ -64,6 +68,7 @@ class _Arcs:
 
     def solve(self, guess: Candidate, mesh: Mesh) -> Checked:
         """Converge, and then try other arcs for as long as there is a reason to."""
+        self._progress = dataclasses.replace(self._progress, first_cells=len(mesh.widths))
         best, errors = self._converge(_Start(guess, mesh, is_solved=guess.slack_loss is not None))
         while True:
             found, tolerance = best.candidate, self._tolerance
@@ -71,11 +76,13 @@ class _Arcs:
             adding = errors.wrong_loss > tolerance
             proposal = schedule.with_missing_arcs(found.mesh, errors) if adding else None
             if proposal is None or not self._is_new(proposal):
-                adding, proposal = False, self._simpler(found)
+                adding, proposal = False, self._simpler(found) if self._progress.can_tidy else None
             if proposal is None or self._rounds > _MOST_ROUNDS:
                 return best
             try:
-                other, other_errors = self._converge(_Start(found, proposal))
+                other, other_errors = self._converge(
+                    _Start(found, proposal), None if adding else found
+                )
             except NotSolved:
                 return best._replace(notes=(*best.notes, _MISSING_ARC)) if adding else best
             # More arcs must earn their place, and fewer need only cost nothing.
@@ -94,7 +101,7 @@ class _Arcs:
         self._has_settled = True
         return settled
 
-    def _converge(self, start: _Start) -> tuple[Checked, Errors]:
+    def _converge(self, start: _Start, rival: Candidate | None = None) -> tuple[Checked, Errors]:
         """On these arcs, or on others that a rough solution plainly asks for."""
         self._progress = dataclasses.replace(self._progress, best=None, stalls=0)
         cause = "the mesh did not settle"
@@ -106,6 +113,10 @@ class _Arcs:
             except NotSolved as failure:
                 return self._best_so_far(failure)
             latest = self._estimate(found, start.mesh)
+            if rival and found.cost - rival.cost > max(
+                _HOPELESS * self._tolerance, latest.errors.loss.sum()
+            ):
+                raise NotSolved("simpler arcs cost more", None)
             step, self._progress = decide(latest, self._progress)
             if step is Step.CHECK:
                 checked, errors = self._checked(stalled=self._progress.has_stalled)
@@ -168,7 +179,8 @@ class _Arcs:
             return found.mesh  # A switch is still on its way.
         if errors.defect.max() > _ROUGH:
             return None
-        if self._is_new(settled := schedule.settled(found, self._switched, pulses=True)):
+        settled = schedule.settled(found, self._switched, pulses=True)
+        if self._progress.can_tidy and self._is_new(settled):
             return settled
         is_plain = errors.wrong_loss > max(self._tolerance, errors.loss.sum()) * _PLAINLY
         if is_plain and self._is_new(added := schedule.with_missing_arcs(found.mesh, errors)):
@@ -193,26 +205,33 @@ class _Arcs:
             pinned = int(np.argmax(np.abs(rates / sizes) * equations.can_set_the_clock))
         fixed_breaks = mesh.far_from_switches(_ROOM) if keeps_its_breaks else ()
         arcs, earlier = (mesh.sequence, tuple(counts.tolist())), guess.multipliers
+        steady = np.zeros(len(mesh.widths), dtype=bool)
         if earlier is not None and earlier.shape and earlier.shape[:2] == arcs:
+            if self._rounds == 1:  # In a neighbouring problem, only the steady legs change length.
+                steady = turns(guess, mesh) > _STEADY
             # The same rows again, if they will do, need no new derivatives.
-            imposed = earlier.shape.imposed | limits_to_impose(guess, is_close=True)
+            imposed = earlier.shape.imposed | limits_to_impose(guess, mesh, is_close=True)
         else:
-            imposed = limits_to_impose(guess, distance < _CLOSE)
-        shape = ArcShape(*arcs, fixed_breaks, imposed, pinned)
+            imposed = limits_to_impose(guess, mesh, distance < _CLOSE)
+        give = mesh.widths * np.where(steady, 100, 1)
+        yielding = tuple(np.flatnonzero(steady).tolist())
+        shape = ArcShape(*arcs, fixed_breaks, imposed, yielding, pinned)
         conditions = problem.conditions_to_impose(keep_phase=not problem.clock_is_free)
+        stretch = problem.time_scale(guess.path.values[0, 0], guess.scalars)
         options = from_nearby(distance / len(mesh.widths))
 
         def solved(radius: float) -> tuple[ArcNlp, Candidate]:
-            nlp = ArcNlp.reused(layout_of(problem, conditions))
-            nlp.start_from(guess, mesh, shape, radius)
+            nlp = ArcNlp.reused(layout_of(problem, conditions, stretch))
+            nlp.start_from(guess, mesh, shape, radius, give)
             values = nlp.solve(self._solver, options, guess.multipliers)
             return nlp, nlp.read(guess, mesh, values)
 
         try:
             return solved(TRUST_RADIUS)
         except NotSolved:
-            # An on-off control's first pulse is only a guess, and may be far from any that will do.
-            if equations.template.on_off is None or self._rounds > 1:
+            # Switches that are only a guess may be far from any that will do.
+            is_a_guess = equations.template.on_off or (guess.mesh and guess.costates is None)
+            if not is_a_guess or self._rounds > 1:
                 raise
         return solved(1.0)
 

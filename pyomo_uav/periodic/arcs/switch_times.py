@@ -52,6 +52,7 @@ class ArcShape(NamedTuple):
     """Which rows a mesh needs.
 
     ``fixed_breaks`` are inner breaks that stay where they are.
+    ``yielding`` are the cells that would be the first to vanish as their arc shrinks.
     ``pinned`` is a state whose first value is held, to set the clock where no switch does.
     """
 
@@ -59,6 +60,7 @@ class ArcShape(NamedTuple):
     cell_counts: tuple[int, ...]
     fixed_breaks: tuple[int, ...]
     imposed: Imposed
+    yielding: tuple[int, ...]
     pinned: int | None
 
 
@@ -82,7 +84,7 @@ class ArcNlp(Nlp):
         for index, (cell, levels) in enumerate(zip(cells, mesh.levels.tolist(), strict=True)):
             parts.append(cell.always)
             if index not in opens and index not in fixed_breaks:
-                parts.append(cell.tied)
+                parts += [cell.tied] + [cell.positive] * (index in shape.yielding)
             elif not {index, index + 1} <= fixed_breaks:
                 parts.append(cell.positive)
             if index not in opens:
@@ -134,17 +136,24 @@ class ArcNlp(Nlp):
             [*columns[self._own].tolist(), *[collocation.UNBOUNDED] * len(times)],
         )
 
-    def start_from(self, guess: Candidate, mesh: Mesh, shape: ArcShape, radius: float) -> None:
-        """The guess's path must lie on the mesh. No switch moves further than ``radius``."""
+    def start_from(
+        self, guess: Candidate, mesh: Mesh, shape: ArcShape, radius: float, give: Array
+    ) -> None:
+        """The guess's path must lie on the mesh. No switch moves further than ``radius``.
+
+        An arc's change in real time is shared among its cells in proportion to their ``give``.
+        """
         model, problem, sizes = self.model, guess.problem, guess.scales.columns
         states, controls = len(self.equations.states), self.equations.control_slice
         if shape != self.shape:
             with PauseGC():
                 self._arrange(shape, mesh)
-        collocation.assign(
-            [model.ratio[index] for index in range(1, len(mesh.widths))],
-            mesh.widths[1:] / mesh.widths[:-1],
-        )
+        ratios = give[1:] / give[:-1]
+        offsets = mesh.widths[1:] - ratios * mesh.widths[:-1]
+        if stretch := self.layout.shape:
+            offsets *= (guess.scalars / guess.scales.scalars)[stretch[0]] ** stretch[1]
+        for family, numbers in ((model.ratio, ratios), (model.offset, offsets)):
+            collocation.assign([family[index] for index in range(1, len(give))], numbers)
         bounds = np.column_stack([problem.lower / sizes, problem.upper / sizes])
         collocation.assign(
             model.bound.values(), np.nan_to_num(bounds[:states], posinf=0, neginf=0).ravel()

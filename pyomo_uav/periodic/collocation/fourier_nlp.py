@@ -210,4 +210,4 @@ def pyomo_model(candidate: Candidate) -> Any:
     assert candidate.samples is not None
     nlp = FourierNlp(_layout(candidate, len(candidate.samples)))
     nlp.start_from(candidate)
-    return nlp.model
+    return nlp.filled()

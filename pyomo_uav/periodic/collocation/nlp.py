@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
-from pyomo.core import ConcreteModel, Constraint, Objective, Param, Suffix, Var
+from pyomo.core import ConcreteModel, Constraint, Objective, Param, Var
 from pyomo.core.expr.numeric_expr import SumExpression
 
 from pyomo_uav.arrays import Array
@@ -16,11 +16,18 @@ from pyomo_uav.periodic.collocation.diagnosis import NotSolved
 from pyomo_uav.periodic.collocation.scaling import cost_unit, scaled
 from pyomo_uav.periodic.problem import Candidate, Equations, Multipliers, Problem, Scales
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
-from pyomo_uav.solvers import FROM_MULTIPLIERS, Formula, Solver, add_dual_suffixes, is_constant, run
+from pyomo_uav.solvers import (
+    FROM_MULTIPLIERS,
+    Formula,
+    Handle,
+    Point,
+    Solver,
+    add_dual_suffixes,
+    is_constant,
+)
 
 # A variable that takes no bounds from the problem.
 UNBOUNDED = -1
-_NO_BOUNDS = [-np.inf, np.inf]
 
 
 class Layout(NamedTuple):
@@ -84,7 +91,6 @@ class Nlp:
         model.cost = Var()
         model.objective = Objective(expr=model.cost)
         add_dual_suffixes(model)
-        self._bounds_set: dict[int, list[float]] = {}
         self._duals: Array | None = None
         self._formula: Formula | None = None
 
@@ -162,6 +168,8 @@ class Nlp:
                 self._tagged[tag].append(position)
             self.rows += part.rows
         self._variables = [*self.scalars, *variables, self.model.cost]
+        self._handle = Handle(self.model, self._variables, self.rows)
+        self._row_ids = np.array(list(map(id, self.rows)))
         own = len(self.equations.columns) + np.arange(len(self.scalars))
         self._columns = np.array([*own, *columns, UNBOUNDED], dtype=int)
 
@@ -184,29 +192,28 @@ class Nlp:
             (len(self.scalars), 1),
             constant_values=np.inf,
         )
-        self._start, self._in_trust_region = start, np.isfinite(reach)
-        lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
-        for variable, found, *bounds in zip(
-            self._variables, start.tolist(), lower.tolist(), upper.tolist(), strict=True
-        ):
-            variable.set_value(found, skip_validation=True)
-            if self._bounds_set.get(id(variable), _NO_BOUNDS) != bounds:
-                self._bounds_set[id(variable)] = variable.bounds = bounds
+        self._values, self._in_trust_region = start, np.isfinite(reach)
+        self._start = Point(
+            start, np.maximum(lower, start - reach), np.minimum(upper, start + reach)
+        )
 
     def solve(self, solver: Solver, options: dict[str, Any], warm: Multipliers | None) -> Array:
         """The scaled values of the nodes' variables. Raises NotSolved."""
-        model = self.model
-        solved = warm is not None and warm.key == self.key and self._converges_from(warm, solver)
-        failure = None if solved else run(solver, model, options)
-        self._values, self._duals = np.array([variable.value for variable in self._variables]), None
+        ending = None
+        if warm is not None and warm.key == self.key:
+            known = dict(zip(warm.row_ids.tolist(), warm.rows.tolist(), strict=True))
+            duals = np.array([known.get(row, 0.0) for row in self._row_ids.tolist()])
+            start = self._start._replace(row_duals=duals, bound_duals=warm.bounds)
+            ending = self._handle.solve(solver, start, FROM_MULTIPLIERS)
+        if ending is None or ending.failure:
+            ending = self._handle.solve(solver, self._start, options)
+        failure, self._values, duals, self._bound_duals = ending
+        self._duals = None
         if failure:
             raise NotSolved(f"{self.stage} did not converge ({failure})", self.abandoned())
 
-        duals = _entries(model.dual, self.rows)
         sign = duals[self._tagged["cost"][0]]
         self._duals = duals * np.sign(sign) if abs(abs(sign) - 1) < 1e-3 else None
-        self._bound_duals = np.abs(_entries(model.ipopt_zL_out, self._variables))
-        self._bound_duals -= np.abs(_entries(model.ipopt_zU_out, self._variables))
         self._bound_duals[self._in_trust_region] = 0
         return self.iterate
 
@@ -215,32 +222,15 @@ class Nlp:
         """The nodes' variables where the last solve ended, converged or not."""
         return self._values[len(self.scalars) : -1]
 
-    def _converges_from(self, warm: Multipliers, solver: Solver) -> bool:
-        """A few Newton steps from an earlier solve's duals. If they fail, the start is restored."""
-        model = self.model
-        model.dual.direction = Suffix.IMPORT_EXPORT
-        model.dual.clear_all_values()
-        known = dict(zip(warm.row_ids.tolist(), warm.rows.tolist(), strict=True))
-        model.dual.update((row, known.get(id(row), 0.0)) for row in self.rows)
-        for suffix, sign in ((model.ipopt_zL_in, 1), (model.ipopt_zU_in, -1)):
-            held = np.flatnonzero(sign * warm.bounds > 0)
-            variables = [self._variables[position] for position in held.tolist()]
-            suffix.update(zip(variables, warm.bounds[held].tolist(), strict=True))
-        try:
-            failure = run(solver, model, FROM_MULTIPLIERS)
-        finally:
-            model.dual.direction = Suffix.IMPORT
-            model.ipopt_zL_in.clear_all_values()
-            model.ipopt_zU_in.clear_all_values()
-        if failure:
-            for variable, start in zip(self._variables, self._start.tolist(), strict=True):
-                variable.set_value(start, skip_validation=True)
-        return not failure
+    def filled(self) -> Any:
+        """The Pyomo model, holding the latest values."""
+        self._handle.write(self._start._replace(values=self._values))
+        return self.model
 
     def abandoned(self) -> Any:
         """The model, for an error to keep. No later solve will overwrite it."""
         self.equations.nlps.pop((type(self), self.layout), None)
-        return self.model
+        return self.filled()
 
     @property
     def has_duals(self) -> bool:
@@ -261,8 +251,9 @@ class Nlp:
         }
         if self._duals is None:
             return fields
-        row_ids = np.array(list(map(id, self.rows)))
-        multipliers = Multipliers(self.key, self.shape, row_ids, self._duals, self._bound_duals)
+        multipliers = Multipliers(
+            self.key, self.shape, self._row_ids, self._duals, self._bound_duals
+        )
         return {**fields, "slopes": self._slopes(problem, scales), "multipliers": multipliers}
 
     def costates(self, weights: Array, scales: Scales) -> Array:
@@ -297,8 +288,3 @@ def assign(parameters: Iterable[Any], values: Array) -> None:
     for parameter, number in zip(parameters, values.tolist(), strict=True):
         if parameter.value != number:
             parameter.value = number
-
-
-def _entries(suffix: Any, items: list[Any]) -> Array:
-    found = {id(key): entry for key, entry in suffix.items()}
-    return np.array([found.get(id(item), 0.0) for item in items], dtype=float)

@@ -1,0 +1,92 @@
+"""A model whose rows stay as they are while its numbers change, solved from and to arrays.
+
+The embedded solver takes the arrays themselves. Any other gets them through Pyomo's objects.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import Suffix
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.solvers.embedded import EmbeddedIpopt, Point
+from pyomo_uav.solvers.interfaces import options_for, verdict
+from pyomo_uav.solvers.run import Solver, run
+
+
+class Ending(NamedTuple):
+    """``failure`` is None, or why the solver did not converge. A lower bound's dual is positive."""
+
+    failure: str | None
+    values: Array
+    row_duals: Array
+    bound_duals: Array
+
+
+class Handle:
+    """``rows`` must be the active constraints, and ``variables`` hold all that they read."""
+
+    def __init__(self, model: Any, variables: list[Any], rows: list[Any]) -> None:
+        self._model, self._variables, self._rows = model, variables, rows
+        self._direct: tuple[Any, Any, Array, Array] | None = None
+
+    def solve(self, solver: Solver, point: Point, options: dict[str, Any]) -> Ending:
+        if type(solver.engine) is EmbeddedIpopt:
+            return self._directly(solver.engine, point, options)
+        model, variables = self._model, self._variables
+        self.write(point)
+        if point.row_duals is not None and point.bound_duals is not None:
+            model.dual.direction = Suffix.IMPORT_EXPORT
+            model.dual.clear_all_values()
+            model.dual.update(zip(self._rows, point.row_duals.tolist(), strict=True))
+            for suffix, sign in ((model.ipopt_zL_in, 1), (model.ipopt_zU_in, -1)):
+                pairs = zip(variables, point.bound_duals.tolist(), strict=True)
+                suffix.update((variable, dual) for variable, dual in pairs if sign * dual > 0)
+        try:
+            failure = run(solver, model, options)
+        finally:
+            model.dual.direction = Suffix.IMPORT
+            model.ipopt_zL_in.clear_all_values()
+            model.ipopt_zU_in.clear_all_values()
+        below, above = (_entries(s, variables) for s in (model.ipopt_zL_out, model.ipopt_zU_out))
+        values = np.array([variable.value for variable in variables])
+        return Ending(failure, values, _entries(model.dual, self._rows), abs(below) - abs(above))
+
+    def write(self, point: Point) -> None:
+        """Put the values and the bounds in the model."""
+        columns = (array.tolist() for array in point[:3])
+        for variable, value, lower, upper in zip(self._variables, *columns, strict=True):
+            variable.set_value(value, skip_validation=True)
+            variable.bounds = lower, upper
+
+    def _directly(self, engine: EmbeddedIpopt, point: Point, options: dict[str, Any]) -> Ending:
+        if self._direct is None or self._direct[0] is not engine:
+            prepared = engine.prepare(self._model)
+            columns = _places(prepared.translation.variables, self._variables)
+            rows = _places(prepared.translation.constraints, self._rows)
+            self._direct = engine, prepared, columns, rows
+        _, prepared, columns, rows = self._direct
+        own = Point(point.values[columns], point.lower[columns], point.upper[columns])
+        if point.row_duals is not None and point.bound_duals is not None:
+            own = Point(*own[:3], point.row_duals[rows], point.bound_duals[columns])
+        settings = engine.settings(options_for(engine, options))
+        outcome = prepared.solve(self._model, settings, own)
+        ending = Ending(
+            verdict(outcome.results("", 0.0)) if not outcome.is_optimal else None,
+            point.values.copy(),
+            np.zeros(len(self._rows)),
+            np.zeros(len(self._variables)),
+        )
+        ending.values[columns], ending.row_duals[rows] = outcome.values, outcome.row_duals
+        ending.bound_duals[columns] = outcome.bound_duals
+        return ending
+
+
+def _places(items: list[Any], among: list[Any]) -> Array:
+    place_of = {id(item): place for place, item in enumerate(among)}
+    return np.array([place_of[id(item)] for item in items], dtype=int)
+
+
+def _entries(suffix: Any, items: list[Any]) -> Array:
+    found = {id(key): entry for key, entry in suffix.items()}
+    return np.array([found.get(id(item), 0.0) for item in items], dtype=float)
