@@ -6,6 +6,8 @@ import numpy as np
 
 import pyomo_uav
 
+ENGINES = ("electric", "piston", "jet")
+
 
 def aircraft(seed):
     random = np.random.default_rng(seed)
@@ -76,4 +78,57 @@ def propeller_aircraft(seed):
         load_factor_max=random.uniform(1.2, 2.5),
         gamma_max=math.radians(random.uniform(8, 30)),
         burn_min=band / sink * math.exp(random.uniform(math.log(0.03), math.log(1.5))),
+    )
+
+
+def small_uav(seed):
+    """Electric, piston and jet in turn, of 2 to 60 kg, in a band of 30 to 120 m with limits."""
+    random = np.random.default_rng([seed, 3])
+    mass, engine = math.exp(random.uniform(math.log(2), math.log(60))), ENGINES[seed % 3]
+    weight, aspect_ratio = mass * 9.80665, random.uniform(6, 18)
+    area = weight / (random.uniform(35, 70) * mass ** (1 / 3) * (2 if engine == "jet" else 1))
+    cd0, cl0, cl_alpha = random.uniform(0.018, 0.04), random.uniform(0.1, 0.35), 5.0
+    fullest_lift = cl0 + cl_alpha * math.radians(10)
+    stall = math.sqrt(2 * weight / (1.2 * area * fullest_lift))
+    sink = stall * (cd0 / fullest_lift + fullest_lift / (math.pi * 0.8 * aspect_ratio))
+    propeller = {
+        "power_max": weight * sink * random.uniform(5, 12),
+        "propeller_diameter": math.sqrt(area) * random.uniform(0.35, 0.6),
+        "friction": random.uniform(0.03, 0.2),
+        "stopped_drag_area": area * random.uniform(0, 0.003),
+    }
+    powerplant = {
+        "electric": {**propeller, "restart_time": random.uniform(0.02, 0.2)},
+        "piston": {
+            **propeller,
+            "bsfc": random.uniform(8e-8, 1.6e-7),
+            "glide": "stop" if seed % 2 else "idle",
+            "restart_time": random.uniform(0.3, 2),
+        },
+        "jet": {
+            "thrust_max": weight * random.uniform(0.3, 0.9),
+            "thrust_min": weight * random.uniform(0, 0.03),
+            "tsfc": random.uniform(3e-5, 5e-5),
+        },
+    }
+    return pyomo_uav.Case(
+        name=f"Small UAV {seed}",
+        mass=mass,
+        wing_area=area,
+        aspect_ratio=aspect_ratio,
+        oswald=0.8,
+        cd0=cd0,
+        cl0=cl0,
+        cl_alpha=cl_alpha,
+        alpha_min=math.radians(-6),
+        alpha_max=math.radians(10),
+        engine=engine,
+        **powerplant[engine],
+        altitude=random.uniform(50, 500),
+        altitude_band=random.uniform(30, 120),
+        speed_min=stall * random.uniform(1.0, 1.25),
+        speed_max=stall * random.uniform(1.6, 2.5),
+        load_factor_min=random.uniform(0.2, 0.7),
+        load_factor_max=random.uniform(1.3, 2.5),
+        gamma_max=math.radians(random.uniform(12, 30)),
     )

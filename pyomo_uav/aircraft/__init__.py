@@ -13,5 +13,5 @@ from pyomo_uav.aircraft.plausibility import doubts
 from pyomo_uav.aircraft.sawtooth import Sawtooth, best_sawtooth, sawtooth_guess
 from pyomo_uav.aircraft.swing import SWING, swinging_guess
 from pyomo_uav.aircraft.validation import CaseError
-from pyomo_uav.aircraft.window import FIRST_OPTIMUM, LONGEST, Window, period_window
+from pyomo_uav.aircraft.window import FIRST_OPTIMUM, LONGEST, Window, period_window, shortest_lap
 from pyomo_uav.aircraft.wings import FEWEST_ROWS, FittedWing, ParabolicWing, Polar

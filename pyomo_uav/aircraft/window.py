@@ -29,6 +29,11 @@ class Window(NamedTuple):
         return count if count * period <= self.longest * (1 + _ROUNDING) else 0
 
 
+def shortest_lap(case: Case, level: LevelFlight) -> float:
+    """No shorter cycle is looked for, unless the case asks for one."""
+    return (SHORTEST if case.altitude_band is None else _SHORTEST_IN_A_BAND) * level.phugoid_period
+
+
 def period_window(case: Case, level: LevelFlight) -> Window:
     """The case's own limits, and for a missing one the default or what the band allows."""
     phugoid = level.phugoid_period
@@ -39,9 +44,8 @@ def period_window(case: Case, level: LevelFlight) -> Window:
                 f"{name} is {given:g} s. For this aircraft, give from {least * phugoid:.2g} to "
                 f"{_MOST * phugoid:.0f} s, which is {_MOST} phugoid periods."
             )
-    shortest, longest = SHORTEST * phugoid, LONGEST * phugoid
+    shortest, longest = shortest_lap(case, level), LONGEST * phugoid
     if case.altitude_band is not None:
-        shortest = _SHORTEST_IN_A_BAND * phugoid
         longest = _MOST * phugoid  # It is the band that ends a cycle, however slow its climb.
     if case.period_max is not None:
         shortest, longest = min(shortest, case.period_max / 2), case.period_max

@@ -24,6 +24,10 @@ _log = logging.getLogger(__name__)
 SWINGS = (aircraft.SWING, 0.35, 0.06)
 # A smaller saving than this is within the error of the two figures that are compared.
 LEAST_SAVING = 1e-6
+# As shares of level flight's consumption: how far from exact a survey may be, and a rough solve.
+SURVEY_ERROR, _ROUGHEST = 1e-3, 1e-3
+# A faint cycle is solved to this share of its saving, down to a finest tolerance.
+_ROUGH_PER_SAVING, _FINEST = 0.02, 1e-6
 _GUESS_SAMPLES = 64
 _SURVEY_NODES = Refinement().nodes
 
@@ -109,6 +113,14 @@ class Attempts:
         yardstick = self.yardstick + min((self._per_metre * rises).min(), 0)
         return bool(found.objective < yardstick * (1 - LEAST_SAVING))
 
+    def may_beat(
+        self, found: Candidate | PeriodicSolution, other: Candidate | PeriodicSolution
+    ) -> bool:
+        """Whether it could, once it is exact."""
+        is_survey = isinstance(found, Candidate) or isinstance(other, Candidate)
+        error = SURVEY_ERROR if is_survey else 2 * found.error_estimate  # type: ignore[union-attr]
+        return found.objective < other.objective + error * self.level.consumption
+
     def guess(self, period: float, swing: float = aircraft.SWING) -> dict[str, Any]:
         shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
         guess: dict[str, Any] = aircraft.swinging_guess(
@@ -156,9 +168,23 @@ class Attempts:
                 tolerance=max(tolerance or 0, settings.tolerance),
                 refinement=settings.refinement,
             )
-        if isinstance(guess, Candidate | PeriodicSolution) and self.saves(guess):
+        is_survey = isinstance(guess, Candidate) and guess.samples is not None
+        if (is_survey or isinstance(guess, PeriodicSolution)) and self.saves(guess):
             self._lost = self.failures[-1]
         return None
+
+    def solve_roughly(self, window: Window, guess: Any) -> PeriodicSolution | None:
+        """Well enough to tell whether it saves."""
+        tolerance = _ROUGHEST
+        found = self.solve(window, guess, tolerance)
+        while found is not None and not found.is_steady:
+            saving = abs(1 - found.objective / self.level.consumption)
+            wanted = max(_ROUGH_PER_SAVING * saving, _FINEST, self.settings.tolerance)
+            if min(tolerance, found.error_estimate) <= wanted or saving > 4 * tolerance:
+                break
+            tolerance = wanted
+            found = self.solve(window, found, tolerance)
+        return found
 
     @contextmanager
     def _counted(self, window: Window) -> Iterator[None]:

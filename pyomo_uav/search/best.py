@@ -13,9 +13,10 @@ from pyomo_uav.fpsed.arcs import LOW
 from pyomo_uav.periodic import WORKSPACE, Candidate, NotSolved, PeriodicSolution, kept_fresh
 from pyomo_uav.search.attempts import LEAST_SAVING, Attempts, Settings
 from pyomo_uav.search.burns import GLIDE, heights_of, modes, shortest_burn
+from pyomo_uav.search.curve import Curve
 from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
-from pyomo_uav.search.valleys import Valleys, best_valley
-from pyomo_uav.search.walk import Curve, best_with_a_pulse, walk
+from pyomo_uav.search.race import Race, race
+from pyomo_uav.search.rivals import is_narrow
 from pyomo_uav.thread_lock import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
@@ -42,7 +43,7 @@ class Found:
     """``level`` is the yardstick, and ``start`` level flight at the height where the cycle starts.
 
     ``steady`` is the yardstick as a solve, where added constraints bear on it.
-    ``curve`` gives pairs of period and consumption, and ``valleys`` serves the next case.
+    ``curve`` gives pairs of period and consumption, and ``race`` serves the next case.
     """
 
     case: Case
@@ -52,7 +53,7 @@ class Found:
     solution: PeriodicSolution
     is_level: bool
     curve: Curve | None = None
-    valleys: Valleys | None = None
+    race: Race | None = None
     longer_saves_more: bool = False
     notes: tuple[str, ...] = ()
     steady: Candidate | None = None
@@ -94,17 +95,9 @@ def _best(
     look_further: bool,
 ) -> Found:
     case, start = attempts.case, attempts.level
-    valleys, curve = None, None
-    is_narrow = window.longest <= aircraft.LONGEST * start.phugoid_period * (1 + 1e-9)
     try:
-        if is_narrow and case.altitude_band is None and not attempts.on_off:
-            valleys = best_valley(attempts, window, neighbour.valleys if neighbour else None)
-            best = valleys.best
-        else:
-            wide_search = best_with_a_pulse if attempts.on_off else walk
-            best, walked, stopped = wide_search(attempts, window)
-            curve = Curve(attempts, window, walked, best) if walked or best else None
-            notes += stopped
+        raced = race(attempts, window, neighbour.race if neighbour else None)
+        best, notes = raced.best, notes + raced.notes
         best = best and _started_at_a_burn(attempts, window, _as_shortest_cycle(attempts, best))
         if not attempts.saves(best):
             attempts.require_evidence_for_level_flight()
@@ -114,9 +107,12 @@ def _best(
     level, steady = _yardstick(attempts, best) if best and attempts.saves(best) else (None, None)
     solution = best if best and level else _level_solution(attempts, window)
     further = look_further and _longer_saves_more(attempts, window, solution)
+    seed = best or next((c for c in raced.rivals if isinstance(c, PeriodicSolution)), None)
+    has_a_curve = seed is not None and not seed.is_steady and not is_narrow(attempts, window)
+    curve = Curve(attempts, window, seed) if seed and has_a_curve else None
     is_level, level = level is None, level or start
     return Found(
-        case, level, start, window, solution, is_level, curve, valleys, further, notes, steady
+        case, level, start, window, solution, is_level, curve, raced, further, notes, steady
     )
 
 

@@ -13,7 +13,8 @@ _AT_A_STOP = 1e-3
 
 
 def heights_of(cycle: Candidate) -> Array:
-    return cycle.by_cell(4 * SAMPLES)["z"]
+    equations = cycle.problem.equations
+    return cycle.path.on_grid(4 * SAMPLES)[..., [*equations.columns, *equations.passive].index("z")]
 
 
 def modes(cycle: Candidate, level: LevelFlight) -> Array:

@@ -183,7 +183,7 @@ def test_a_throttle_that_opens_smoothly_starts_the_cycle_there(aerosonde, densit
 
 @pytest.mark.slow
 def test_a_gain_from_height_alone_is_not_counted():
-    cycle = solve(TARGET_JET.replace(speed_min=70, altitude_band=600), tolerance=1e-4)
+    cycle = solve(TARGET_JET.replace(speed_min=80, altitude_band=600), tolerance=1e-4)
     assert cycle.is_level
     assert "100 m higher" in cycle.notes[1]
 
