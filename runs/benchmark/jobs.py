@@ -7,11 +7,19 @@ import json
 import resource
 import sys
 import time
+from dataclasses import asdict
+from functools import partial
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 
 import pyomo_uav
-from pyomo_uav import read_case, solve, solve_periodic, sweep
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import fleet
+
+from pyomo_uav import aircraft, read_case, solve, solve_periodic, sweep
 
 
 def timed(work, repeats=1):
@@ -68,6 +76,60 @@ def grid(masses, drags, jobs):
     }
 
 
+def band_grid(name):
+    """One aircraft of the fleet by its seed, and what a sweep varies: "0 cd0" or "0 band"."""
+    seed, row = name.split()
+    case = fleet.small_uav(int(seed))
+    other = {"cd0": case.cd0 * np.linspace(1, 1.1, 5)}
+    if row == "band":
+        other = {"altitude_band": np.linspace(60, 100, 5)}
+    return case, {**other, "mass": case.mass * np.linspace(0.85, 1, 8)}
+
+
+def band_cases(name):
+    if name == "fleet":
+        return [fleet.small_uav(seed) for seed in range(24)]
+    case, vary = band_grid(name)
+    return [case.replace(**dict(zip(vary, row, strict=True))) for row in product(*vary.values())]
+
+
+def write_fleet(path, name):
+    """Plain numbers for the peer, with the sawtooth as its guess."""
+    rows = []
+    for case in band_cases(name):
+        level = aircraft.level_flight(case)
+        window = aircraft.period_window(case, level)
+        tooth, engine = aircraft.best_sawtooth(case, level, window), case.powerplant
+        rows.append(
+            {field: getattr(case, field) for field in aircraft.FIELDS}
+            | asdict(engine)
+            | {"stops": engine.stops, "restart_cost": engine.stops * engine.restart_cost}
+            | {"speed": level.speed, "consumption": level.consumption, "shortest": window.shortest}
+            | {"induced": case.wing.induced, "legs": [tooth.climb, tooth.glide]}
+            | {"burn": tooth.burn, "period": tooth.period, "height": tooth.height}
+        )
+    Path(path).write_text(json.dumps(rows))
+    return {}
+
+
+def in_a_band():
+    cases = band_cases("fleet")
+    solve(cases[0])
+    cycles, seconds = zip(*[timed(partial(solve, case)) for case in cases], strict=True)
+    return {
+        "seconds": [own for (own,) in seconds],
+        "consumption": [cycle.consumption for cycle in cycles],
+        "level": [cycle.level.consumption for cycle in cycles],
+    }
+
+
+def band_sweep(name):
+    case, vary = band_grid(name)
+    sweep(case, {"mass": [case.mass / 2]}, jobs=1)  # First costs are left out, on both sides.
+    rows, seconds = timed(lambda: sweep(case, vary, jobs=1))
+    return {"seconds": seconds, "cases": len(rows), "verified": int(rows["verified"].sum())}
+
+
 def edges():
     from pyomo_uav.fpsed import detect_edges
 
@@ -94,7 +156,7 @@ def write_log(path):
 def read_log(path, reader):
     import pandas as pd
 
-    from pyomo_uav.files.signals import read_signal
+    from pyomo_uav.files.logs.log_file import read_signal
     from pyomo_uav.fpsed.logs import edges_of_log
 
     if reader == "pandas":

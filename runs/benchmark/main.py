@@ -20,6 +20,14 @@ HERE, OUT = Path(__file__).parent, Path(__file__).parents[1] / "out"
 ENVIRONMENT = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # A shared machine's speed wanders, so the solves that are compared take turns.
 ROUNDS = 3
+BAND_SWEEPS = {
+    "0 cd0": "an electric aircraft",
+    "1 cd0": "a piston aircraft",
+    "2 cd0": "a jet",
+    "0 band": "the electric one, by band",
+}
+# In points of saving: a lead of the peer's that is looked into.
+CLEAR_LEAD = 0.05
 
 
 def run(*command):
@@ -53,10 +61,13 @@ def measure(yapss_python):
     ]
     return {
         "rounds": rounds,
+        "fleet": within_limits(yapss_python),
+        "band sweeps": {name: band_sweep(yapss_python, name) for name in BAND_SWEEPS},
+        "sweep command": sweep_command(),
         "sweeps": {
             "400": ours("grid", 20, 20, 1),
             "400 on two": ours("grid", 20, 20, 2),
-            "4000": ours("grid", 200, 20, 1),
+            "2000": ours("grid", 100, 20, 1),
         },
         "accuracy": {
             "pyomo-uav, no guess": [ours("ours", tolerance, 4) for tolerance in (1e-3, 1e-5, 1e-7)],
@@ -65,10 +76,57 @@ def measure(yapss_python):
             "pyomo.dae": [ours("pyomo_dae", elements, 2) for elements in (25, 75, 200)],
         },
         "nodes": {count: ours("nodes", count) for count in (32, 64, 150, 300, 600)},
-        "periods": {seconds: ours("period", seconds) for seconds in (10, 60, 600)},
+        "periods": {seconds: ours("period", seconds) for seconds in (10, 60, 360, 3600)},
         "edges": ours("edges"),
         "log": long_log(),
     }
+
+
+def peer_on(yapss_python, name, *arguments):
+    print("YAPSS:", name, *arguments, file=sys.stderr)
+    with tempfile.TemporaryDirectory() as folder:
+        ours("write_fleet", path := Path(folder) / "fleet.json", name)
+        return run(yapss_python, HERE / "peer_fleet.py", path, *arguments)
+
+
+def within_limits(yapss_python):
+    """A coarse mesh can show a gain that is not there, so a clear lead is solved on a finer one."""
+    own, peer = ours("in_a_band"), peer_on(yapss_python, "fleet")
+
+    def lead(place, consumption):
+        return consumption and 100 * (own["consumption"][place] - consumption) / own["level"][place]
+
+    leads = dict(enumerate(map(lead, range(len(own["level"])), peer["consumption"])))
+    doubted = [place for place, points in leads.items() if points and points > CLEAR_LEAD]
+    if doubted:
+        finer = peer_on(yapss_python, "fleet", 4, *doubted)["consumption"]
+        leads |= dict(zip(doubted, map(lead, doubted, finer), strict=True))
+    return {"ours": own, "peer": peer, "leads": list(leads.values()), "doubted": doubted}
+
+
+def band_sweep(yapss_python, name):
+    return {"ours": ours("band_sweep", name), "peer": peer_on(yapss_python, name)}
+
+
+def sweep_command():
+    grid = ["--vary", "cd0=0.025:0.035:20", "--vary", "mass=11:16:20", "--jobs", "1"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pyomo_uav", "sweep", *grid, "--out", f"{folder}/sweep"]
+        start = time.perf_counter()
+        subprocess.run(command, env=ENVIRONMENT, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+def rows_within_limits(found):
+    own, peer = (found["fleet"][side]["seconds"] for side in ("ours", "peer"))
+    yield "The fleet within limits, median / YAPSS's (s)", median(own), median(peer)
+    yield "Its longest / YAPSS's median (s)", max(own), median(peer)
+    for name, sweep in found["band sweeps"].items():
+        rate = sweep["ours"]["cases"] / sweep["ours"]["seconds"][0]
+        label = f"Cases per second in a band, {BAND_SWEEPS[name]} / YAPSS's"
+        yield label, rate, 1 / median(sweep["peer"]["seconds"])
+    long, short = (found["periods"][seconds]["seconds"][0] for seconds in (3600, 360))
+    yield "A period of 3600 s / of 360 s (s)", long, short
 
 
 def long_log():
@@ -111,9 +169,11 @@ def table(found):
         ("100 m search / one solve (s)", repeated(*of["band"]), repeated(*of["ours"])),
         ("The same, each first in its process (s)", first["band"], first["ours"]),
         ("Cases per second in a sweep of 400 / YAPSS's", 1 / each[0], 1 / repeated(*of["yapss"])),
+        ("The same as a whole command", 400 / found["sweep command"], 1 / repeated(*of["yapss"])),
+        *rows_within_limits(found),
         ("Cases per second on two cores / on one", 1 / each[1], 1 / each[0]),
-        ("Time per case in 4,000 / in 400 (s)", each[2], each[0]),
-        ("Peak memory of 4,000 / of 400 (MB)", large["megabytes"], small["megabytes"]),
+        ("Time per case in 2,000 / in 400 (s)", each[2], each[0]),
+        ("Peak memory of 2,000 / of 400 (MB)", large["megabytes"], small["megabytes"]),
         ("Reading a log of 2,000,000 rows / pandas (s)", *map(repeated, found["log"].values())),
         (
             "Its peak memory, with detection / pandas (MB)",
@@ -133,6 +193,9 @@ def table(found):
         [
             *lines,
             f"\nOne solve peaks at {of['ours'][0]['megabytes']:.0f} MB.",
+            f"YAPSS leads on the fleet by at most {max(filter(None, found['fleet']['leads'])):.3f} "
+            f"points. It did not converge on {found['fleet']['leads'].count(None)}, and "
+            f"{len(found['fleet']['doubted'])} were solved again on a finer mesh.",
             f"{sum(s['verified'] for s in sweeps)} of {sum(s['cases'] for s in sweeps)} "
             "sweep rows are verified, "
             f"and 30 of them are within {max(s['drift'] for s in sweeps):.0e} of cold solves.",
@@ -160,7 +223,7 @@ def draw(found):
     accuracy.set(xlabel="Time per solve (s)", ylabel="Relative error in the fuel rate")
     accuracy.legend(frameon=False)
     plain_seconds(accuracy.xaxis)
-    sweeps = {size: found["sweeps"][size] for size in ("400", "4000")}
+    sweeps = {size: found["sweeps"][size] for size in ("400", "2000")}
     series = {
         "Fourier nodes": found["nodes"],
         "Period (s)": found["periods"],
