@@ -29,7 +29,7 @@ def test_small_aircraft_agree_with_two_phases_in_yapss(seed, peer):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 19, 27])
 def test_no_period_on_the_curve_beats_the_answer(seed):
-    """The sawtooth leads the first two into a lesser ripple, and is far from the last one's cycle."""
+    """The sawtooth leads the first two into a lesser ripple, and is a poor start for the last."""
     cycle = solve(fleet.limited_aircraft(seed))
     for share in (0.5, 1.5):
         period = share * cycle.period

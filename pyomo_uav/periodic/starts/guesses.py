@@ -13,7 +13,7 @@ from pyomo_uav.periodic.arcs import POINTS
 from pyomo_uav.periodic.problem import Candidate, Mesh, Path, Problem, lobatto, start_of
 
 _SAMPLES = 128
-_NEAR = 0.3
+_NEAR = 0.05
 # A variable this far from a bound, as a share of its scale, does not touch it.
 _CLEAR = 1e-3
 # Each try perturbs every variable by this share of its scale.
