@@ -24,6 +24,8 @@ _DRIFT, _DRIFT_WITH_LIMITS = 0.1, 0.4
 _LIMITS = ("speed_min", "speed_max", "load_factor_min", "load_factor_max", "gamma_max")
 # A neighbour that differs by more than this, summed over its rows, is no start at all.
 _FARTHEST = 0.5
+# A smaller saving may vanish from one case to the next.
+_FAINT = 0.05
 
 
 class Race(NamedTuple):
@@ -40,9 +42,16 @@ class Race(NamedTuple):
     reach: float = 0.0
     cells: int = 0
     notes: tuple[str, ...] = ()
+    is_faint: bool = True
 
 
 def race(attempts: Attempts, window: Window, neighbour: Race | None) -> Race:
+    raced = _raced(attempts, window, neighbour)
+    clearly = (1 - _FAINT) * attempts.level.consumption
+    return raced._replace(is_faint=raced.best is None or raced.best.objective > clearly)
+
+
+def _raced(attempts: Attempts, window: Window, neighbour: Race | None) -> Race:
     case = attempts.case
     if neighbour and _distance(neighbour.case, case) > _FARTHEST:
         neighbour = None
@@ -148,8 +157,12 @@ def _from_neighbour(
         return None
     if rough and abs(rough.period - start.period) > phugoid / 2:
         return None
-    found = attempts.solve(window, start)
-    if found is None or not attempts.saves(found):
+    bracket, found = rivals.around(start.period, window), None
+    # A faint gain may be gone, and then no time is spent on making the cycle exact.
+    guess = attempts.solve_roughly(bracket, start) if neighbour.is_faint else start
+    if guess is start or attempts.saves(guess):
+        found = attempts.solve(bracket, guess)
+    if found is None or not attempts.saves(found) or rivals.is_held(found, bracket, window):
         return None
     if rough is None:
         return found

@@ -100,14 +100,18 @@ def _may_save(attempts: Attempts, tooth: Sawtooth) -> bool:
 def with_a_free_period(attempts: Attempts, start: Rough, window: Window) -> PeriodicSolution | None:
     found: Any = start
     for _ in range(_MOST_BRACKETS):
-        bracket = Window(window.clip(found.period / _BRACKET), window.clip(found.period * _BRACKET))
+        bracket = around(found.period, window)
         found = attempts.solve_roughly(bracket, found)
-        if not attempts.saves(found) or not _is_held(found, bracket, window):
+        if not attempts.saves(found) or not is_held(found, bracket, window):
             break
     return found
 
 
-def _is_held(found: Rough, bracket: Window, window: Window) -> bool:
+def around(period: float, window: Window) -> Window:
+    return Window(window.clip(period / _BRACKET), window.clip(period * _BRACKET))
+
+
+def is_held(found: Rough, bracket: Window, window: Window) -> bool:
     return any(math.isclose(found.period, end, rel_tol=1e-3) for end in {*bracket} - {*window})
 
 
