@@ -69,7 +69,10 @@ def endurance(
     solver: Any = None,
     progress: Progress | None = None,
 ) -> Endurance:
-    """The time aloft on ``fuel`` kg, which is part of the case's mass, or on ``energy`` Wh."""
+    """The time aloft on ``fuel`` kg, which is part of the case's mass, or on ``energy`` Wh.
+
+    The energy is by default the case's ``battery_capacity``.
+    """
     settings = Settings(WORKSPACE.solver(solver), progress=progress)
     return whole_flight(_a_case(case), fuel, energy, settings)
 

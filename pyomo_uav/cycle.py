@@ -5,10 +5,9 @@ from typing import Any
 
 from pyomo_uav.aircraft import Case
 from pyomo_uav.files import runs
-from pyomo_uav.files.cases import SAVED_POLAR, case_text
+from pyomo_uav.files.cases import case_text, table_texts
 from pyomo_uav.files.csv_output import csv_line, csv_text
 from pyomo_uav.files.folders import signed, write_folder
-from pyomo_uav.files.polars import polar_text
 from pyomo_uav.printable import printable
 from pyomo_uav.report import charts, cycle_panels, pages, words
 from pyomo_uav.report.layout import fragment
@@ -17,9 +16,7 @@ from pyomo_uav.results import Arc, Result
 
 def case_files(case: Case) -> dict[str, str]:
     """The files that hold a case whole."""
-    return {runs.CASE: case_text(case)} | (
-        {SAVED_POLAR: polar_text(case.polar)} if case.polar else {}
-    )
+    return {runs.CASE: case_text(case)} | table_texts(case)
 
 
 def run_files(case: Case) -> list[str]:

@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 from plotting import save
 
 import pyomo_uav
-from pyomo_uav.report import charts, cycle_panels
+from pyomo_uav.files.examples import examples
+from pyomo_uav.report import charts, cycle_panels, words
 
 BANDS = [10, 12, 15, 18, 20, 25, 30, 40, 50, 70, 100, 150, 200]
 
@@ -17,10 +18,11 @@ if __name__ == "__main__":
     axes.set(xlabel="Height band (m)", ylabel="Saving over level flight (%)", xlim=0, ylim=0)
     axes.grid(color="0.92")
     save(figure, "bands")
-    for name in ("aerosonde", "gtm_t2", "rascal_110", "skywalker_x8", "ultrastick_25e"):
+    for name in examples():
         cycle = pyomo_uav.solve(pyomo_uav.read_case(name, altitude_band=100))
         print(
-            f"{name}: level {cycle.level.consumption:.4g}, saving {cycle.saving:.1%}, "
+            f"{name}: level {cycle.level.consumption:.4g}, saving {cycle.saving:.1%} "
+            f"({words.saving(cycle)}, {cycle.assumed}), "
             f"period {cycle.period:.1f} s, engine {cycle.burn_time:.1f} s"
         )
         if name == "aerosonde":  # The README's picture.

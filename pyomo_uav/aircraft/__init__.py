@@ -1,6 +1,7 @@
 """What flies. A Case in; its level flight, its guesses and its pyomo.dae model out."""
 
 from pyomo_uav.aircraft.case import FIELDS, UNITS, Case, displaced_by
+from pyomo_uav.aircraft.engine_rules import Charge
 from pyomo_uav.aircraft.engines import Engine, Jet
 from pyomo_uav.aircraft.level import (
     LevelFlight,

@@ -9,24 +9,23 @@ from functools import cached_property
 from typing import Any
 
 from pyomo_uav.aircraft import air
-from pyomo_uav.aircraft.engines import Engine, Jet, Propeller
+from pyomo_uav.aircraft.engine_rules import REPLACES, Charge
+from pyomo_uav.aircraft.engines import Deck, Engine, Installed, PropellerTable, assembled
 from pyomo_uav.aircraft.validation import CaseError, faults_of, quantity
 from pyomo_uav.aircraft.wings import FittedWing, ParabolicWing, Polar
 
 _DEFAULT_ALPHA = math.radians(10)
-_SECTION_OSWALD = 0.9
-# Estimates for small engines, by kind: see the manual's page on engines.
-_FRICTION = {"piston": 0.15, "electric": 0.03}
-_RESTART_TIME = {"piston": 1.0, "electric": 0.05}
-_GLIDE = {"piston": "idle", "electric": "stop"}
-_PROPELLER_EFFICIENCY, _MOTOR_EFFICIENCY = 0.75, 0.85
-_STOPPED_DRAG_PER_DISC_AREA = 0.04
-_ANY_PROPELLER = ("piston", "electric")
+_SECTION_OSWALD, _SECTION_OSWALD_RANGE = 0.9, (0.7, 0.95)
+_ANY_PROPELLER, _ELECTRIC = ("piston", "electric"), ("electric",)
+_CAN_STOP = (*_ANY_PROPELLER, "deck")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """The fields are the rows of a case file. None means that a row is not given."""
+    """The fields are the rows of a case file. None means that a row is not given.
+
+    ``ranges`` is no row. It holds a name, a low and a high value for each row that is in doubt.
+    """
 
     name: str = "Aircraft"
     mass: float = quantity("kg", above=0, required=True)
@@ -53,9 +52,26 @@ class Case:
     bsfc: float | None = quantity("kg/J", above=0, most=1e-5, engines=("piston",), required=True)
     motor_efficiency: float | None = quantity("", above=0, most=1, engines=("electric",))
     friction: float | None = quantity("", least=0, most=1, engines=_ANY_PROPELLER)
-    glide: str | None = dataclasses.field(default=None, metadata={"engines": _ANY_PROPELLER})
-    restart_time: float | None = quantity("s", least=0, engines=_ANY_PROPELLER)
-    stopped_drag_area: float | None = quantity("m^2", least=0, engines=_ANY_PROPELLER)
+    enrichment: float | None = quantity("", least=0, most=1, engines=("piston",))
+    climb_loss: float | None = quantity("", least=0, most=0.5, engines=("piston",))
+    glide: str | None = dataclasses.field(default=None, metadata={"engines": _CAN_STOP})
+    restart_time: float | None = quantity("s", least=0, engines=_CAN_STOP)
+    stopped_drag_area: float | None = quantity("m^2", least=0, engines=_CAN_STOP)
+
+    propeller: PropellerTable | None = dataclasses.field(
+        default=None, metadata={"engines": _ANY_PROPELLER}
+    )
+    motor_kv: float | None = quantity("rpm/V", above=0, most=1e5, engines=_ELECTRIC)
+    motor_resistance: float | None = quantity("ohm", least=0, most=100, engines=_ELECTRIC)
+    motor_idle_current: float | None = quantity("A", least=0, engines=_ELECTRIC)
+    esc_efficiency: float | None = quantity("", above=0, most=1, engines=_ELECTRIC)
+    current_max: float | None = quantity("A", above=0, engines=_ELECTRIC)
+    battery_voltage: float | None = quantity("V", above=0, most=5000)
+    battery_capacity: float | None = quantity("Wh", above=0)
+    payload_power: float | None = quantity("W", least=0)
+    engine_deck: Deck | None = None
+    engine_count: float | None = quantity("", least=1, most=100)
+    spool_time: float | None = quantity("s", least=0, most=120)
 
     altitude: float = quantity("m", default=0.0)
     gravity: float = quantity("m/s^2", above=0, default=air.STANDARD_GRAVITY)
@@ -71,9 +87,19 @@ class Case:
     gamma_max: float | None = quantity("rad", above=0, most=math.pi / 2)
     burn_min: float | None = quantity("s", least=0)
 
+    ranges: tuple[tuple[str, float, float], ...] = ()
+
     def __post_init__(self) -> None:
         if faults := faults_of(self):
             raise CaseError(faults)
+        if isinstance(self.battery_capacity, Charge):
+            volts, row = _given(self.battery_voltage), "battery_capacity"
+            object.__setattr__(self, row, self.battery_capacity * volts)
+            ranges = [(n, *[end * volts ** (n == row) for end in ends]) for n, *ends in self.ranges]
+            object.__setattr__(self, "ranges", tuple(ranges))
+        # A row that has been set outside its range, or removed, is no longer in that doubt.
+        kept = [(n, a, b) for n, a, b in self.ranges if a <= _given(getattr(self, n)) <= b]
+        object.__setattr__(self, "ranges", tuple(sorted(kept)))
         for name in UNITS:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
@@ -84,8 +110,13 @@ class Case:
             raise CaseError([(("alpha_min", "alpha_max", "polar"), text)])
 
     def replace(self, **changes: Any) -> Case:
-        """A copy with some rows changed. A new row displaces those that it is an alternative to."""
-        return dataclasses.replace(self, **{**displaced_by(changes), **changes})
+        """A copy with some rows changed, and no longer in doubt.
+
+        A new row displaces those that it is an alternative to.
+        """
+        changes = {**displaced_by(changes), **changes}
+        ranges = tuple(entry for entry in self.ranges if entry[0] not in changes)
+        return dataclasses.replace(self, **{"ranges": ranges, **changes})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Case:
         return self  # It cannot change, and so a cloned model may share it.
@@ -125,45 +156,61 @@ class Case:
         return low, high
 
     @cached_property
+    def _assembled(self) -> tuple[Engine, dict[str, Any]]:
+        return assembled(self)
+
+    @property
+    def one_engine(self) -> Any:
+        return self._assembled[0]
+
+    @cached_property
     def powerplant(self) -> Engine:
-        kind = self.engine
-        if isinstance(kind, Engine):
-            return kind
-        if kind == "jet":
-            thrusts = self.thrust_min or 0.0, _given(self.thrust_max)
-            return Jet(*thrusts, _given(self.tsfc), self.thrust_lapse or 0.0)
-        diameter = _given(self.propeller_diameter)
-        blades = _STOPPED_DRAG_PER_DISC_AREA * math.pi / 4 * diameter**2
-        return Propeller(
-            power_max=_given(self.power_max),
-            diameter=diameter,
-            efficiency=self.propeller_efficiency or _PROPELLER_EFFICIENCY,
-            per_joule=self.bsfc or 1 / (self.motor_efficiency or _MOTOR_EFFICIENCY),
-            friction=_given(self.friction, _FRICTION[kind]),
-            restart_time=_given(self.restart_time, _RESTART_TIME[kind]),
-            electric=kind == "electric",
-            stops=(self.glide or _GLIDE[kind]) == "stop",
-            stopped_drag_area=_given(self.stopped_drag_area, blades),
-        )
+        """All the engines together. While they run, their consumption includes the payload's."""
+        if self.engine_count in (None, 1) and not self.payload_power:
+            return self._assembled[0]
+        return Installed(self.one_engine, self.engine_count or 1, self.payload_power or 0.0)
+
+    @property
+    def estimates(self) -> dict[str, tuple[float, float]]:
+        """The range of each row that is in doubt: the case's own, and our defaults."""
+        ranges = {name: own[1:] for name, own in self._assembled[1].items()}
+        if self.polar and self.polar.section and self.oswald is None:
+            ranges["oswald"] = _SECTION_OSWALD_RANGE
+        return ranges | {name: (low, high) for name, low, high in self.ranges if low < high}
+
+    @property
+    def speed_range(self) -> tuple[float, float]:
+        """The case's limits on speed, within the engine's data."""
+        low, high = getattr(self.one_engine, "speed_range", (0.0, math.inf))
+        return max(self.speed_min or 0.0, low), min(self.speed_max or math.inf, high)
+
+    @property
+    def height_range(self) -> tuple[float, float]:
+        """The heights that the engine's data cover."""
+        everywhere = -math.inf, math.inf
+        return everywhere if self.density else getattr(self.one_engine, "height_range", everywhere)
 
 
-FIELDS = {field.name: field for field in dataclasses.fields(Case)}
+FIELDS = {field.name: field for field in dataclasses.fields(Case) if field.name != "ranges"}
 #: The SI unit of each numeric row.
 UNITS = {name: field.metadata["unit"] for name, field in FIELDS.items() if "unit" in field.metadata}
 
 
 def displaced_by(changes: dict[str, Any]) -> dict[str, Any]:
     """The rows that make no sense any more once these are changed."""
-    gone = []
-    alternatives = {
+    gone: list[str] = []
+    alternatives: dict[str, Any] = {
         "span": ["aspect_ratio"],
         "aspect_ratio": ["span"],
         "polar": ["cd0", "oswald", "cl0", "cl_alpha"],
+        **REPLACES,
     }
     for name, others in alternatives.items():
         gone += others if changes.get(name) is not None else []
-    if "engine" in changes:
-        kind = changes["engine"]
+    if isinstance(changes.get("engine"), Engine):
+        gone.append("engine_deck")
+    if "engine" in changes or changes.get("engine_deck") is not None:
+        kind = "deck" if changes.get("engine_deck") is not None else changes["engine"]
         gone += [
             name for name, f in FIELDS.items() if kind not in f.metadata.get("engines", [kind])
         ]

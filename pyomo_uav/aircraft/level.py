@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 
 from pyomo_uav.aircraft.case import Case
-from pyomo_uav.errors import SolveError
+from pyomo_uav.aircraft.engines import Tabled, cost_of_a_start
+from pyomo_uav.errors import InputError, SolveError
 
 _SCAN = 17
 # Flight at less lift than this would be at absurd speed.
@@ -31,6 +32,17 @@ class LevelFlight:
     phugoid_period: float
     sink_rate: float
     altitude: float
+    #: What a start costs, in kg or J, if the engine stops.
+    restart_cost: float = 0.0
+
+
+class _NotCovered(InputError, SolveError):
+    """The engine's data end short of level flight. That is bad input, and also no answer."""
+
+
+def _data_of(case: Case) -> str:
+    table = case.engine_deck or case.propeller
+    return table.source if table else ""
 
 
 def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
@@ -65,6 +77,8 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
             f"{case.name} cannot hold level flight: it needs {drag:.4g} N of thrust at "
             f"{speed:.4g} m/s, and has {engine.thrust(1.0, speed, density):.4g} N. "
             "Give it a stronger engine, or less mass or drag."
+            + f" Or add rows at a heavier load to {_data_of(case)}."
+            * bool(_data_of(case))
         )
     # Demand has one valley. Each side of it has at most one stretch between idle and full thrust.
     stretches = [
@@ -72,6 +86,11 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
         for end in (low, high)
         if demand(end) >= 0
     ]
+    if not stretches and isinstance(case.one_engine, Tabled):
+        raise _NotCovered(
+            f"{_data_of(case)} has no thrust as low as level flight needs, which is at most "
+            f"{max(flown(low)[1], flown(high)[1]):.4g} N. Add rows at a lighter load."
+        )
     if not stretches:
         raise SolveError(
             f"{case.name} cannot hold level flight: even at idle its thrust is more than its drag, "
@@ -88,6 +107,7 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
         phugoid_period=math.pi * math.sqrt(2) * speed / case.gravity,
         sink_rate=speed * drag / case.weight,
         altitude=altitude,
+        restart_cost=cost_of_a_start(case, speed, density),
     )
 
 
@@ -140,6 +160,16 @@ def alpha_within_speed_limits(
         max(case.speed_min or 0.0, stall),
         min(case.speed_max or math.inf, fastest, speed_cap),
     )
+    covered = case.speed_range
+    if slow <= fast and max(slow, covered[0]) > min(fast, covered[1]):
+        own = case.one_engine.speed_range
+        raise _NotCovered(
+            f"{_data_of(case)} gives thrust from {own[0]:.3g} to {own[1]:.3g} m/s, and level "
+            f"flight needs {slow:.3g} to {fast:.3g} m/s. "
+            + ("Check motor_kv, the voltage and the diameter, or add" if case.propeller else "Add")
+            + " rows for those speeds."
+        )
+    slow, fast = max(slow, covered[0]), min(fast, covered[1])
     if slow > fast:
         conflict = (
             f"speed_max is {fast:.4g} m/s, and at alpha_max it needs {stall:.4g} m/s"

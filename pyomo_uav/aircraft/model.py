@@ -28,6 +28,7 @@ def build_model(case: Case) -> Any:
     """The case as a ConcreteModel, to add to and then pass to ``solve``.
 
     Variables over ``t``: x, z, gamma, speed, alpha, throttle, thrust. One more: period.
+    With a ``spool_time``, spool is the throttle that the engine has reached.
     Expressions over ``t``: density, lift, drag, load_factor, consumption.
     """
     level = level_flight(case)
@@ -51,9 +52,13 @@ def aircraft_model(
         return Var(m.t, bounds=(lower, upper), initialize=start)
 
     steepest = case.gamma_max or math.pi / 2
-    m.x, m.z = over_time("x"), over_time("z")
+    heights, speeds = (
+        [end if math.isfinite(end) else None for end in ends]
+        for ends in (case.height_range, case.speed_range)
+    )
+    m.x, m.z = over_time("x"), over_time("z", *heights)
     m.gamma = over_time("gamma", -steepest, steepest)
-    m.speed = over_time("speed", max(case.speed_min or 0, _SLOWEST * level.speed), case.speed_max)
+    m.speed = over_time("speed", max(case.speed_range[0], _SLOWEST * level.speed), speeds[1])
     m.alpha = over_time("alpha", *case.alpha_range)
     m.thrust = Var(m.t, initialize=level.thrust)
     m.x[0].fix(0.0)
@@ -61,12 +66,14 @@ def aircraft_model(
 
     _add_air_forces(m, case)
     on_off = pulsed and bool(case.powerplant.stops or case.burn_min)
+    if case.spool_time:
+        m.spool = over_time("spool")
     _add_engine(m, case, over_time("throttle", 0, 1), on_off)
     _add_motion(m, case)
     _add_limits(m, case)
 
     m.mean_consumption = Integral(m.t, rule=lambda m, t: m.consumption[t])
-    restart = case.powerplant.restart_cost if on_off and case.powerplant.stops else 0
+    restart = level.restart_cost if on_off else 0
     m.fuel_rate = Expression(expr=m.mean_consumption + (restart / m.period if restart else 0))
     m.objective = Objective(expr=m.fuel_rate)
     m.phase = Constraint(expr=m.gamma[0] == 0)
@@ -103,10 +110,19 @@ def _add_engine(m: Any, case: Case, pulse: Any, on_off: bool) -> None:
         # A throttle that could close during the burn would make a shortest burn meaningless.
         m.throttle = Var(*[m.t] * engine.stops, bounds=(0, 1), initialize=1.0)
 
+    def lever(t: float) -> Any:
+        return m.throttle[t] if m.throttle.is_indexed() else m.throttle
+
+    if lag := case.spool_time:
+        m.spool_rate = DerivativeVar(m.spool)
+        command = (lambda t: m.burning[t] * lever(t)) if on_off else lever
+        m.spool_equation = Constraint(
+            m.t, rule=lambda m, t: m.spool_rate[t] == m.period * (command(t) - m.spool[t]) / lag
+        )
+
     def output(quantity: Any, when_stopped: Any, m: Any, t: float) -> Any:
-        throttle = m.throttle[t] if m.throttle.is_indexed() else m.throttle
-        running = quantity(throttle, m.speed[t], m.density[t])
-        if not on_off:
+        running = quantity(m.spool[t] if lag else lever(t), m.speed[t], m.density[t])
+        if not on_off or (lag and not engine.stops):
             return running
         gliding = when_stopped if engine.stops else quantity(0.0, m.speed[t], m.density[t])
         return m.burning[t] * running + (1 - m.burning[t]) * gliding
@@ -116,7 +132,8 @@ def _add_engine(m: Any, case: Case, pulse: Any, on_off: bool) -> None:
         return m.thrust[t] == output(engine.thrust, stopped, m, t)
 
     m.engine = Constraint(m.t, rule=thrust)
-    m.consumption = Expression(m.t, rule=lambda m, t: output(engine.consumption, 0.0, m, t))
+    payload = case.payload_power or 0.0
+    m.consumption = Expression(m.t, rule=lambda m, t: output(engine.consumption, payload, m, t))
 
 
 def _add_motion(m: Any, case: Case) -> None:
@@ -164,6 +181,7 @@ def _add_scales(m: Any, case: Case, level: LevelFlight, period: float) -> None:
         / max(lift(level.alpha)[0] - lift(level.alpha - 0.02)[0], 0.02),
         "thrust": level.thrust,
         "throttle": 1.0 if hasattr(m, "burning") else max(level.throttle, 0.01),
+        "spool": max(level.throttle, 0.01),
         "burning": max(level.throttle, 0.01),
         "mean_consumption": level.consumption,
         "objective": level.consumption,

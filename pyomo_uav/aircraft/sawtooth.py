@@ -55,14 +55,16 @@ def best_sawtooth(case: Case, level: LevelFlight, window: Window) -> Sawtooth | 
     """The best on a coarse grid, within the band, the longest period and the shortest burn."""
     engine, burn = case.powerplant, case.burn_min or 0.0
     band, density = case.altitude_band or math.inf, case.density_at(case.altitude)
+    band = min(band, max(case.height_range[1] - case.altitude, 1.0))
     # The engine has to reach the top, where the air is thinnest.
     thinnest = case.density_at(case.altitude + min(band, level.sink_rate * window.longest))
     steepest = math.sin(min(case.gamma_max or _STEEPEST, _STEEPEST))
+    payload = case.payload_power or 0.0
     if burn >= window.longest:
         return None
 
     def gliding(alpha: float, speed: float, drag: float) -> Leg:
-        thrust, consumption = -engine.stopped_drag_area * density * speed**2 / 2, 0.0
+        thrust, consumption = -engine.stopped_drag_area * density * speed**2 / 2, payload
         if not engine.stops:
             thrust, consumption = (
                 f(0.0, speed, density) for f in (engine.thrust, engine.consumption)
@@ -88,7 +90,7 @@ def best_sawtooth(case: Case, level: LevelFlight, window: Window) -> Sawtooth | 
         for climb in (climbing(alpha, speed, drag, s * fastest) for s in _CLIMBS if fastest > 0):
             for glide in glides:
                 height = min(band, window.longest / (1 / climb.climb_rate - 1 / glide.climb_rate))
-                teeth.append(Sawtooth(climb, glide, height, engine.restart_cost * engine.stops))
+                teeth.append(Sawtooth(climb, glide, height, level.restart_cost))
     return min(teeth, key=lambda tooth: tooth.consumption, default=None)
 
 
@@ -122,6 +124,7 @@ def sawtooth_guess(
     return {
         "period": np.array(tooth.period),
         "throttle": np.array(tooth.climb.throttle),
+        "spool": blended(tooth.climb.throttle, 0.0),
         "z": case.altitude + heights,
         "gamma": blended(*(math.asin(max(leg.climb_rate / leg.speed, -1)) for leg in legs)),
         "speed": blended(*(leg.speed for leg in legs)),

@@ -24,7 +24,7 @@ def swinging_guess(
         swing,
         (case.gamma_max or math.inf) / _GAMMA_PER_SWING,
         (case.altitude_band or math.inf) * case.gravity / (2 * level.speed**2),
-        (case.speed_max or math.inf) / level.speed - 1,
+        case.speed_range[1] / level.speed - 1,
         ((case.load_factor_max or math.inf) - 1) / 2,
     ]
     swing, angle = max(min(room), swing / 10), 2 * np.pi * shares
@@ -41,4 +41,5 @@ def swinging_guess(
         "speed": speed,
         "alpha": np.full(np.shape(shares), level.alpha),
         "throttle": pulse,
+        "spool": pulse,
     }

@@ -1,4 +1,4 @@
-"""The rules for a case's rows, the kinds of engine, and all faults against them at once."""
+"""The rules for a case's rows, and all the faults against them at once."""
 
 import dataclasses
 import math
@@ -7,20 +7,23 @@ from numbers import Real
 from typing import Any
 
 from pyomo_uav.aircraft import air
-from pyomo_uav.aircraft.engines import Engine
+from pyomo_uav.aircraft.engine_rules import (
+    ENGINE_KINDS,
+    Fault,
+    faults_in_the_engine,
+    is_excused,
+    kind_of,
+)
 from pyomo_uav.aircraft.wings import Polar
 from pyomo_uav.errors import InputError
 
-#: The rows concerned, and a sentence or two about them.
-Fault = tuple[tuple[str, ...], str]
-
-ENGINE_KINDS = ("jet", "piston", "electric")
 # Sizes outside this range are slips of the finger, and would overflow once squared or cubed.
 _SMALLEST, _LARGEST = 1e-12, 1e9
 _HINTS = {
     "rad": 'If you meant degrees, write "deg" in the unit column.',
     "1/rad": 'If it is per degree, write "1/deg" in the unit column.',
     "kg/(N*s)": 'If it is per hour, write its unit, such as "lb/lbf/h" or "kg/(N*h)".',
+    "ohm": 'If it is in milliohms, write "mohm" in the unit column.',
     "kg/J": 'Write its unit, such as "g/kWh" or "lb/hp/h".',
 }
 
@@ -40,22 +43,20 @@ def quantity(unit: str, default: float | None = None, **rules: Any) -> Any:
 
 
 def faults_of(case: Any) -> list[Fault]:
-    faults = list(_faults_in_rows(case))
+    faults = [*_faults_in_rows(case), *faults_in_the_engine(case)]
     unsound = {name for names, _ in faults for name in names}
     sound = {
         field.name: getattr(case, field.name)
         for field in dataclasses.fields(case)
         if field.name not in unsound and getattr(case, field.name) is not None
     }
-    return faults + list(_faults_in_the_wing(case, sound)) + list(_contradictions(case, sound))
+    checks = _faults_in_the_wing, _contradictions, _faults_in_ranges
+    return faults + [fault for check in checks for fault in check(case, sound)]
 
 
 def _faults_in_rows(case: Any) -> Iterator[Fault]:
-    kind = "custom" if isinstance(case.engine, Engine) else case.engine
-    known = kind in ENGINE_KINDS or isinstance(case.engine, Engine)
-    if not known:
-        kinds = f"{', '.join(ENGINE_KINDS[:-1])} or {ENGINE_KINDS[-1]}"
-        yield ("engine",), f"engine is {kind!r}. Write {kinds}, or pass an Engine."
+    kind = kind_of(case)
+    known = kind in (*ENGINE_KINDS, "custom", "deck")
     if not isinstance(case.name, str):
         yield ("name",), f"name is {case.name!r}. Give text."
     if case.glide not in (None, "idle", "stop"):
@@ -66,11 +67,15 @@ def _faults_in_rows(case: Any) -> Iterator[Fault]:
         name, rules, given = field.name, field.metadata, getattr(case, field.name)
         applies = kind in rules.get("engines", [kind])
         if given is None:
-            if applies and "unit" in rules and (rules.get("required") or field.default is not None):
+            is_required = rules.get("required") and not is_excused(case, name)
+            if applies and "unit" in rules and (is_required or field.default is not None):
                 yield (name,), _missing(name, rules["unit"])
         elif known and not applies:
-            owners = " or ".join(rules["engines"])
-            yield (name,), f"{name} belongs to a {owners} engine, and engine is {kind}. Remove it."
+            owners = " or ".join(owner for owner in rules["engines"] if owner != "deck")
+            clash = "the engine_deck makes the engine" if kind == "deck" else f"engine is {kind}"
+            article = "an" if owners == "electric" else "a"
+            remedy = "Remove it" + ("" if kind in ("deck", "custom") else ", or change engine")
+            yield (name,), f"{name} belongs to {article} {owners} engine, and {clash}. {remedy}."
         elif "unit" in rules and (fault := _out_of_range(name, given, rules)):
             yield (name,), fault
 
@@ -89,12 +94,23 @@ def _out_of_range(name: str, given: Any, rules: Any) -> str | None:
     if number <= rules.get("above", -math.inf):
         return f"{shown}. It must be above {rules['above']:g}."
     if number < rules.get("least", -math.inf):
-        return f"{shown}. " + _HINTS.get(unit, f"It must be at least {rules['least']:g}.")
+        return f"{shown}. " + _HINTS.get(
+            unit * bool(rules["least"]), f"It must be at least {rules['least']:g}."
+        )
     if number > rules.get("most", math.inf):
         return f"{shown}. " + _HINTS.get(unit, f"It must be at most {rules['most']:g}.")
     if abs(number) > _LARGEST or ("above" in rules and number < _SMALLEST):
         return f"{shown}, which no aircraft has. Check its digits and its unit."
     return None
+
+
+def _faults_in_ranges(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
+    rules = {field.name: field.metadata for field in dataclasses.fields(case)}
+    for name, low, high in case.ranges:
+        if "unit" not in rules.get(name, ()):
+            yield (name,), f"{name} is no numeric row, and so has no range. Remove it."
+        elif ends := [f for end in (low, high) if (f := _out_of_range(name, end, rules[name]))]:
+            yield (name,), f"at one end of its range, {ends[0]}"
 
 
 def _faults_in_the_wing(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:

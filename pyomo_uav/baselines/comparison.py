@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_uav.aircraft import Case, LevelFlight
+from pyomo_uav.aircraft import Case, Jet, LevelFlight
 from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.flatness import DEFAULT_HARMONICS, MOST_HARMONICS, flatness
 from pyomo_uav.baselines.smoothed import default_sharpness, smoothed_thrust
@@ -56,9 +56,10 @@ class Comparison:
 def compare_methods(
     case: Case, sharpness: float | None, harmonics: int | None, settings: Settings
 ) -> Comparison:
-    if case.engine != "jet":
+    if not isinstance(case.powerplant, Jet) or case.spool_time:
         raise InputError(
-            f"The baselines are laws for a jet, and {case.name} has another engine. Use `solve`."
+            f"The baselines are laws for a jet, and {case.name} has another engine, or several, "
+            "or one that lags. Use `solve`."
         )
     sharpness = default_sharpness(case) if sharpness is None else sharpness
     harmonics = DEFAULT_HARMONICS if harmonics is None else harmonics

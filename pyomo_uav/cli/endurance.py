@@ -9,7 +9,7 @@ from pyomo_uav.cli import options, terminal
 @click.command("endurance")
 @options.case
 @click.option("--fuel", metavar="KG", help="The fuel on board, which is part of the case's mass.")
-@click.option("--energy", metavar="WH", help="The usable energy in the battery.")
+@click.option("--energy", metavar="WH", help="The usable energy, in place of battery_capacity.")
 @options.solver
 @options.out
 @options.as_json

@@ -25,6 +25,7 @@ _ROWS_SHOWN = 40
     "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes to use.  [default: 1]"
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@click.option("--saving-range", is_flag=True, help="Add each saving's least and most.")
 @options.solver
 @options.out
 @options.as_json
@@ -33,6 +34,7 @@ def command(
     vary: Sequence[str],
     jobs: int | None,
     scheduler: str | None,
+    saving_range: bool,
     solver: str | None,
     out: Path | None,
     as_json: bool,
@@ -56,7 +58,7 @@ def command(
     axes = dict(map(_axis, vary))
     if len(axes) < len(vary):
         raise InputError("A name is varied twice. Keep one.")
-    plan = Plan(options.case_path(path), axes, options.overrides(**changes))
+    plan = Plan(options.case_path(path), axes, options.overrides(**changes), saving_range)
     with ExitStack() as stack:
         executor = None
         if scheduler is not None:
@@ -112,4 +114,4 @@ def _axis(text: str) -> tuple[str, Sequence[Any]]:
         parse_quantity(name, end, UNITS[name]) for end in options.with_units("--vary", ends)
     )
     # Without the rounding, a tenth would be saved as 0.30000000000000004.
-    return name, [float(f"{number:.15g}") for number in np.linspace(first, last, int(count))]
+    return name, [type(first)(f"{number:.15g}") for number in np.linspace(first, last, int(count))]

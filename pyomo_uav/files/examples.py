@@ -23,6 +23,16 @@ def example_path(name: str) -> Path | None:
     return path if path and not Path(name).is_file() else None
 
 
+def shipped_table(path: Path) -> Path:
+    """A shipped aircraft's table is found by its name, wherever the case has been copied to."""
+    shipped = data_folder() / "tables" / path.name
+    return (
+        shipped
+        if path.name.startswith("example_") and not path.exists() and shipped.exists()
+        else path
+    )
+
+
 def description(path: Path) -> str:
     """A shipped case's first line."""
     return path.read_text("utf-8").partition("\n")[0].lstrip("# ")

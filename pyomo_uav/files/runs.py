@@ -145,11 +145,8 @@ def _columns(path: Path, text: str = "") -> dict[str, Array]:
 def _trajectory(folder: Path, case: Case) -> dict[str, Array]:
     path = folder / TRAJECTORY
     columns = _columns(path)
-    if missing := [
-        name
-        for name in ("time_s", *COLUMNS, *["running"] * case.powerplant.stops)
-        if name not in columns
-    ]:
+    extra = ["running"] * case.powerplant.stops + ["throttle"] * bool(case.spool_time)
+    if missing := [name for name in ("time_s", *COLUMNS, *extra) if name not in columns]:
         raise InputError(f"{path}: the column {missing[0]} is missing. Solve the case again.")
     times = columns["time_s"]
     if len(times) < 2 or times[0] != 0 or times[-1] <= 0 or (np.diff(times) < 0).any():

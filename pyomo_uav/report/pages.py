@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pyomo_uav.aircraft import FIELDS, UNITS, Case
-from pyomo_uav.report import cycle_panels, study_panels, words
+from pyomo_uav.report import cycle_panels, engine_panels, study_panels, words
 from pyomo_uav.report.charts import Panel, sheet
 from pyomo_uav.report.layout import Section, page, versions
 from pyomo_uav.report.words import Facts, grid
@@ -34,6 +34,17 @@ def cycle_report(result: Result) -> Files:
         sections.append(
             Section("The cycle", ["The cycle repeats. Burns are marked in orange."], panels=six)
         )
+    if work := engine_panels.work(result):
+        text = "The gain comes from running where the efficiency is above level flight's."
+        sections.append(Section("The powertrain", [text], panels=work))
+    if result.assumed:
+        text = (
+            f"Over these ranges, this cycle saves {words.saving(result)}. The row with the largest "
+            "effect comes first. Give a measured value, and it is no longer in doubt."
+        )
+        ranges = result.case.estimates
+        doubts = [(n, " to ".join(_number(n, end) for end in ranges[n])) for n in result.assumed]
+        sections.append(Section("How sure the saving is", [text], doubts))
     if result.binding:
         limits = [(limit.limit, words.relaxation(limit)) for limit in result.binding]
         sections.append(
@@ -45,7 +56,7 @@ def cycle_report(result: Result) -> Files:
         sections.append(Section("The search", panels=[cycle_panels.period_curve(result)]))
     sections += [_evidence(result, rate), *_inputs(result.case, result.solver, polar)]
     highlights = [
-        ("saving", words.percent(result.saving)),
+        ("saving", words.saving(result)),
         ("on average", rate(result.consumption, 4)),
         ("in level flight", rate(result.level.consumption, 4)),
         *[("of engine per cycle", words.period(result.burn_time))] * (not result.is_level),
@@ -167,16 +178,21 @@ def _inputs(
         for name in FIELDS
         if getattr(case, name) is not None and name not in skip
     ]
-    return [Section("Inputs", facts=given, panels=polar or cycle_panels.polar_fit(case)), software]
+    fits = [*(polar or cycle_panels.polar_fit(case)), *engine_panels.fit(case)]
+    return [Section("Inputs", facts=given, panels=fits), software]
 
 
 def _shown(case: Case, name: str) -> str:
     given = getattr(case, name)
-    if name == "polar":
-        return f"{len(given.alpha)} rows"
-    if UNITS.get(name) == "rad":
-        return f"{math.degrees(given):.6g}°"
+    if name in ("polar", "propeller", "engine_deck"):
+        return f"{len(given.alpha if name == 'polar' else given.thrust)} rows"
     if name in UNITS:
-        unit, factor = _AS_QUOTED.get(name, (UNITS[name], 1.0))
-        return f"{words.plain(factor * given, 6)} {unit}".strip()
+        return _number(name, given, 6)
     return given if isinstance(given, str) else type(given).__name__
+
+
+def _number(name: str, given: float, digits: int = 3) -> str:
+    if UNITS[name] == "rad":
+        return f"{math.degrees(given):.{digits}g}°"
+    unit, factor = _AS_QUOTED.get(name, (UNITS[name], 1.0))
+    return f"{words.plain(factor * given, digits)} {unit}".strip()

@@ -1,6 +1,7 @@
 """Results in an engineer's words. The terminal, the page and the notebook all use these."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,6 +29,8 @@ _COLUMNS = {
     "power_w": ("Power (W)", ".6g"),
     "period_s": ("Period (s)", ".3f"),
     "saving": ("Saving", ".2%"),
+    "saving_low": ("Least", ".1%"),
+    "saving_high": ("Most", ".1%"),
     "closure": ("Closure", ".0e"),
     "limit_excess": ("Limit excess", ".0e"),
     "solve_time_s": ("Time (s)", ".2f"),
@@ -142,10 +145,24 @@ def headline(result: Result) -> str:
             f"{name}: level flight at {result.level.speed:.3g} m/s is best. "
             f"No cycle was found that saves {what}."
         )
-    return (
-        f"{name}: a {period(result.period)} burn-and-glide cycle uses {percent(result.saving)} "
-        f"less {what} than level flight."
-    )
+    length = period(result.period)
+    cycle = f"{'an' if re.match(r'8|1[18]([ .]|$)', length) else 'a'} {length} burn-and-glide cycle"
+    if result.saving_range is None or result.assumed is None:
+        return f"{name}: {cycle} uses {percent(result.saving)} less {what} than level flight."
+    (least, most), measure = result.saving_range, f"Measure {result.assumed[0]} first."
+    if least <= 0:
+        loss = f"{percent(-least)} more" if least else "as much"
+        return (
+            f"{name}: no gain is shown. {cycle.capitalize()} uses from {loss} to {percent(most)} "
+            f"less {what} than level flight. {measure}"
+        )
+    return f"{name}: {cycle} uses {saving(result)} less {what} than level flight. {measure}"
+
+
+def saving(result: Result) -> str:
+    """The range, if there is one."""
+    ends = result.saving_range or [result.saving]
+    return " to ".join(dict.fromkeys(map(percent, ends))).replace("-", "−")
 
 
 def period(seconds: float) -> str:
@@ -168,11 +185,13 @@ def facts(result: Result) -> Facts:
     checked = f"flown again, it closes to {result.check.closure_error:.0e}; a local optimum"
     if result.is_level:
         return [(label, steady), ("Saving", "none"), ("Verified", checked)]
+    in_doubt = f" as given, and {saving(result)} over the ranges" if result.assumed else ""
     heights, speeds = result.columns["z_m"], result.columns["speed_m_s"]
     return [
         (label, shown(result.consumption)),
         ("Level flight", steady),
-        ("Saving", f"{result.saving:.2%}"),
+        ("Saving", f"{result.saving:.2%}" + in_doubt),
+        *[("In doubt", ", ".join(result.assumed or ()))] * bool(in_doubt),
         ("Period", f"{result.period:.3f} s"),
         *[(arc.engine.capitalize(), _span(arc)) for arc in result.arcs],
         (
@@ -213,7 +232,14 @@ def endurance_headline(flight: Endurance) -> str:
     name, cycling, level = flight.case.name, duration(flight.time), duration(flight.steady_time)
     if not flight.schedule["saving"].any():
         return f"{name} stays up for {level} in level flight. No cycle was found that lasts longer."
+    doubt = ""
+    if flight.in_doubt is not None:
+        least, most = (1 / (1 - end) - 1 for end in flight.in_doubt[:2])
+        doubt = (
+            f" Over the ranges of the rows in doubt, that is {percent(least)} to {percent(most)}"
+            f"{', so no gain is shown' * (least <= 0)}. Measure {flight.in_doubt.assumed[0]} first."
+        )
     return (
         f"{name} stays up for {cycling} by cycling, {percent(flight.gain)} longer than level "
-        f"flight's {level}."
+        f"flight's {level}.{doubt}"
     )

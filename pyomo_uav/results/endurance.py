@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_uav.aircraft import Case, level_flight
+from pyomo_uav.aircraft import Case, Charge, level_flight
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import frame
 from pyomo_uav.results.result import FORMAT_VERSION, Result, consumption_key
+from pyomo_uav.results.saving_range import SavingRange
 from pyomo_uav.search import Settings, search
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ class Endurance:
     steady_time: float
     schedule: pd.DataFrame
     notes: tuple[str, ...]
+    #: The range of the saving, at the first mass and at the last.
+    in_doubt: SavingRange | None = None
 
     @property
     def gain(self) -> float:
@@ -48,6 +51,8 @@ class Endurance:
             "endurance_s": self.time,
             "steady_endurance_s": self.steady_time,
             "gain": self.gain,
+            "saving_range": self.in_doubt and list(self.in_doubt[:2]),
+            "assumed": self.in_doubt and self.in_doubt.assumed,
             "verified": bool(self.schedule["verified"].all()),
             "schedule": self.schedule.to_dict("records"),
             "notes": list(self.notes),
@@ -87,21 +92,30 @@ def whole_flight(
             "verified": [cycle.verified for cycle in cycles],
         }
     )
-    notes = list(cycles[0].notes)
+    notes, doubt = list(cycles[0].notes), None
+    if ends := [cycle.in_doubt for cycle in (cycles[0], cycles[-1]) if cycle.in_doubt]:
+        doubt = SavingRange(min(e.least for e in ends), max(e.most for e in ends), ends[0].assumed)
     if not cycles[0].is_level and times[-1] < _FEW_CYCLES * cycles[0].period:
         notes.append(
             f"The flight lasts only about {times[-1] / cycles[0].period:.1f} cycles, "
             "so the time is uncertain by a part of one cycle."
         )
-    return Endurance(case, float(times[-1]), float(steady.sum()), schedule, tuple(notes))
+    return Endurance(case, float(times[-1]), float(steady.sum()), schedule, tuple(notes), doubt)
 
 
 def _store(case: Case, fuel: float | None, energy: float | None) -> float:
     electric = case.powerplant.electric
+    if isinstance(energy, Charge):
+        if case.battery_voltage is None:
+            raise InputError("The energy is a charge. Set battery_voltage, or give it in Wh.")
+        energy = energy * case.battery_voltage
+    energy = case.battery_capacity if energy is None else energy
     wanted, store, other = ("energy", energy, fuel) if electric else ("fuel", fuel, energy)
     if store is None or other is not None:
         kind = (
-            "is electric: give its energy in Wh" if electric else "burns fuel: give the fuel in kg"
+            "is electric: give battery_capacity or its energy in Wh"
+            if electric
+            else "burns fuel: give the fuel in kg"
         )
         raise InputError(f"{case.name} {kind}, and only that (--{wanted}).")
     if not 0 < store < math.inf:

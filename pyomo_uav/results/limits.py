@@ -55,6 +55,11 @@ def binding_limits(found: Found) -> list[Limit]:
     # Where the polar ends before the case's own limit on α, that row would change nothing.
     ends = zip(("alpha_min", "alpha_max"), case.alpha_range, case.alpha_rows, strict=True)
     names = {name: f"{name} of the polar" for name, used, given in ends if used != given}
+    for name, used in zip(("speed_min", "speed_max"), case.speed_range, strict=True):
+        if used not in (getattr(case, name), 0, np.inf):
+            names[name] = f"{name} of {case.one_engine.source}"
+    if np.isfinite(case.height_range).any():
+        names["z"] = f"altitude of {case.one_engine.source}"
     return [
         Limit(names.get(name, name), UNITS.get(name, ""), gain)
         for name, gain in sorted(gains.items())
@@ -62,7 +67,7 @@ def binding_limits(found: Found) -> list[Limit]:
 
 
 def _falls(found: Found, solved: Candidate) -> dict[str, float]:
-    solution, engine = found.solution, found.case.powerplant
+    solution, engine = found.solution, found.case.one_engine
     falls: dict[str, float] = defaultdict(float)
     for row, slope in limit_slopes(solved).items():
         name = _ROWS.get(row, row.name)
@@ -90,11 +95,11 @@ def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
     for name, at, inward in (
         ("alpha_min", low, 1),
         ("alpha_max", high, -1),
-        ("speed_min", case.speed_min, 1),
-        ("speed_max", case.speed_max, -1),
+        ("speed_min", case.speed_range[0], 1),
+        ("speed_max", case.speed_range[1], -1),
         ("thrust_max", case.thrust_max, -1),
     ):
-        if at is not None:
+        if at is not None and at != np.inf:
             step = _STEP * max(abs(at), 0.1)
             with suppress(InputError, SolveError):
                 tighter = level_flight(case.replace(**{name: at + inward * step}), height)

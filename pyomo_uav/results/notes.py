@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pyomo_uav.aircraft import FittedWing, consumption_per_metre, doubts
+from pyomo_uav.results import powertrain
 from pyomo_uav.search import LONGER, Found, heights_of
 
 # The model holds the mass constant, which is wrong by about half of what one cycle burns.
@@ -22,6 +23,7 @@ def notes(found: Found) -> list[str]:
         *_on_the_answer(found),
         *_on_the_heights(found),
         *_on_the_polar(found),
+        *powertrain.notes(found),
         *found.notes,
         *found.solution.notes,
     ]
@@ -77,6 +79,8 @@ def _on_level_flight(found: Found) -> Iterator[str]:
         is_too_short = case.searches_short_periods and case.powerplant.stops
         verdict = "." if is_too_short else ", so there the gain is nil."
         yield f"No cycle with a period {periods} was found to beat level flight{verdict}"
+    if case.estimates:
+        yield f"That rests on estimates of {', '.join(case.estimates)}. Others may show a gain."
     if case.searches_short_periods:
         why = "An engine that stops earns back its restart only on a long glide"
         yield (why if case.powerplant.stops else "A longer one may") + ": give an --altitude-band."

@@ -11,6 +11,7 @@ from pyomo_uav.periodic import FourierStage, frame
 from pyomo_uav.results import notes as findings
 from pyomo_uav.results import table
 from pyomo_uav.results.limits import Limit, binding_limits
+from pyomo_uav.results.saving_range import SavingRange, saving_range
 from pyomo_uav.search import GLIDE, Found
 from pyomo_uav.thread_lock import cached_in_turn
 
@@ -55,6 +56,20 @@ class Result:
         return findings.notes(self._found)
 
     @cached_in_turn
+    def in_doubt(self) -> SavingRange | None:
+        return saving_range(self._found)
+
+    @property
+    def saving_range(self) -> tuple[float, float] | None:
+        """The least and the most that this cycle would save, over the ranges of rows in doubt."""
+        return self.in_doubt and self.in_doubt[:2]
+
+    @property
+    def assumed(self) -> list[str] | None:
+        """Those rows, the one with the largest effect first."""
+        return self.in_doubt and self.in_doubt.assumed
+
+    @cached_in_turn
     def switch_times(self) -> list[float]:
         """When each burn starts and ends, in [0, period)."""
         arcs = self.arcs
@@ -87,7 +102,7 @@ class Result:
 
     @cached_in_turn
     def period_curve(self) -> pd.DataFrame | None:
-        """The best consumption at each period that was tried, to 0.1% of level flight's or better.
+        """The best consumption at periods 25% apart, to 0.1% of level flight's or better.
 
         None for a narrow window.
         """
@@ -137,6 +152,8 @@ class Result:
             f"steady_{key}": self.level.consumption,
             **energy,
             "saving": self.saving,
+            "saving_range": self.saving_range and list(self.saving_range),
+            "assumed": self.assumed,
             "period_s": self.period,
             "switch_times_s": self.switch_times,
             "level_flight_is_best": self.is_level,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.periodic import Candidate
 from pyomo_uav.search import LEVEL, SAMPLES, Found, modes
 
 #: The model's variable behind each column of the trajectory, after ``time_s``.
@@ -58,9 +59,13 @@ def trajectory(found: Found) -> dict[str, Array]:
     """Rows as close as the curvature of each cell requires."""
     cycle = found.solution.candidate
     scales, values = cycle.problem.reading.scales, cycle.by_cell(SAMPLES)
-    counts = np.full(len(cycle.path.widths), 2.0)
-    for name in ("alpha", "thrust", "z", "gamma", "speed"):
-        allowed = scales[name] * (_CONTROL_ERROR if name in ("alpha", "thrust") else _STATE_ERROR)
+    counts, case = np.full(len(cycle.path.widths), 2.0), found.case
+    is_linear = not (case.spool_time or case.propeller or case.engine_deck)
+    # The check flies the throttle that gives each row's thrust, unless the engine lags behind it.
+    controls = ["alpha", "thrust", *["throttle"] * ("throttle" in values and not is_linear)]
+    for name in (*controls, "z", "gamma", "speed"):
+        size = max(found.level.throttle, 0.01) if name == "throttle" else scales[name]
+        allowed = size * (_CONTROL_ERROR if name in controls else _STATE_ERROR)
         if name == "alpha":  # Lift, and so the harm that an error does, grows with the speed.
             allowed /= np.maximum(values["speed"].max(axis=1) / found.level.speed, 1) ** 2
         bend = np.abs(np.diff(values[name], 2, axis=1)).max(axis=1) * (SAMPLES - 1) ** 2
@@ -72,4 +77,12 @@ def trajectory(found: Found) -> dict[str, Array]:
     }
     if found.case.powerplant.stops:
         table["running"] = np.round(columns.get("burning", np.ones(len(shares)))).astype(int)
+    table["throttle"] = throttle_of(cycle, columns)
     return table
+
+
+def throttle_of(cycle: Candidate, columns: dict[str, Array]) -> Array:
+    """The command, which is 0 in a glide."""
+    scalars = dict(zip(cycle.problem.equations.scalars, cycle.scalars, strict=True))
+    lever = (scalars | columns)["throttle"]
+    return np.clip(lever * columns.get("burning", 1.0), 0, 1)

@@ -33,8 +33,11 @@ class TableCheck:
         self._running = table.get("running", np.ones(len(self._times))) > 0.5
         self._stops = engine.stops and not self._running.all()
         rows = self._rows = {name: table[title] for title, name in COLUMNS.items()}
-        throttle = _throttle_for(engine, rows["thrust"], rows["speed"], case.density_at(rows["z"]))
+        density, is_own = case.density_at(rows["z"]), isinstance(case.engine, Engine)
+        throttle = _throttle_for(engine, rows["thrust"], rows["speed"], density, is_own)
         rows["throttle"] = np.where(self._running, throttle, 0.0)
+        if case.spool_time:  # The thrust shows what the engine has reached, and not its command.
+            rows["spool"], rows["throttle"] = throttle, table["throttle"]
         rows["burning"] = self._running.astype(float)
 
         window = Window(self._period, self._period)
@@ -67,7 +70,7 @@ class TableCheck:
         check = check_flight(self._problem, self._flown, self._scales, 0.0, TABLE_TOLERANCE)
         # The model charges one start per cycle, and knows nothing of the rows or of their claims.
         restarts = np.count_nonzero(running & ~np.roll(running, 1)) - 1 if self._stops else 0
-        consumption = check.objective + restarts * case.powerplant.restart_cost / self._period
+        consumption = check.objective + restarts * level.restart_cost / self._period
         broken = {check.worst_limit or "": check.violation, **self._strays()}
         broken["the period window"] = float(not period_window(case, level).repeats(self._period))
         if case.burn_min:
@@ -89,6 +92,7 @@ class TableCheck:
         problem, ends = self._problem, self._flown.points[:, [0, -1]]
         misses = np.abs(ends - self._path.values).max(axis=(0, 1)) / self._sizes
         strays = dict(zip(self._names, misses.tolist(), strict=True))
+        strays.pop("spool", None)  # The table has it only as thrust.
         # A stopped engine's thrust is no input, so it is compared as well.
         arguments = problem.arguments(ends[:, 0], self._path.breaks[:-1], self._flown.scalars)
         thrust = problem.equations.derived_values(*arguments)[0][
@@ -101,14 +105,14 @@ class TableCheck:
         return {f"the table's own {name}": stray for name, stray in strays.items()}
 
 
-def _throttle_for(engine: Engine, thrust: Array, speed: Array, density: Any) -> Array:
+def _throttle_for(engine: Engine, thrust: Array, speed: Array, density: Any, is_own: bool) -> Array:
     """Past the engine's range, thrust is taken to go on in a straight line, so that it shows."""
-    gives = np.vectorize(engine.thrust, otypes=[float])
+    gives = np.vectorize(engine.thrust, otypes=[float]) if is_own else engine.thrust
     idle, full = gives(0.0, speed, density), gives(1.0, speed, density)
     throttle = (thrust - idle) / (full - idle)
     within = (throttle > 0) & (throttle < 1)
     low, high = np.zeros(len(thrust)), np.ones(len(thrust))
-    for _ in range(_BISECTIONS):  # Only an engine of the user's own can need more than one pass.
+    for _ in range(_BISECTIONS):  # A thrust in proportion to the throttle needs one pass.
         miss = np.where(within, gives(throttle.clip(0, 1), speed, density) - thrust, 0)
         off = np.abs(miss) > 1e-10 * (full - idle)
         if not off.any():

@@ -90,18 +90,18 @@ class Attempts:
         return periodic.best_steady(problem, self._level_values, self.settings.solver)
 
     def as_level_flight(self, steady: Candidate) -> LevelFlight:
-        engine = self.case.powerplant
         scalars = dict(zip(steady.problem.equations.scalars, steady.scalars, strict=True))
         point = scalars | steady.columns_at(np.zeros(1))
         values = {n: np.asarray(point[n]).item() for n in ("speed", "alpha", "thrust", "throttle")}
         # An engine that never stops is not started again.
-        consumption = steady.objective - engine.stops * engine.restart_cost / steady.period
+        consumption = steady.objective - self.level.restart_cost / steady.period
         return replace(self.level, consumption=consumption, altitude=point["z"].item(), **values)
 
     @property
     def _level_values(self) -> dict[str, float]:
         level = self.level
         controls = {"alpha": level.alpha, "throttle": level.throttle}
+        controls |= {"spool": level.throttle} if self.case.spool_time else {}
         return {"z": level.altitude, "gamma": 0.0, "speed": level.speed, **controls}
 
     def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
@@ -126,6 +126,8 @@ class Attempts:
         guess: dict[str, Any] = aircraft.swinging_guess(
             self.case, self.level, period, shares, swing
         )
+        if not self.case.spool_time:
+            del guess["spool"]
         if self.on_off:
             guess["burning"] = guess.pop("throttle")
             duty, least = guess["burning"].mean(), (self.case.burn_min or 0.0) / period

@@ -76,7 +76,7 @@ def _search(source: Any, settings: Settings, neighbour: Found | None, look_furth
     try:
         level = aircraft.level_flight(case)
     except SolveError as error:  # The cause may be a slip in a unit.
-        raise SolveError(" ".join([str(error), *aircraft.doubts(case)])) from None
+        raise type(error)(" ".join([str(error), *aircraft.doubts(case)])) from None
     window = aircraft.period_window(case, level)
     if case.burn_min and not case.powerplant.stops:
         # A shortest burn holds the throttle to one setting, which is a loss unless it has to.

@@ -34,12 +34,13 @@ class Journal:
             *self._rates,
             "period_s",
             "saving",
+            *["saving_low", "saving_high"] * plan.with_range,
             "verified",
             "error",
             "row",
         ]
         self.done = np.zeros(plan.size, dtype=bool)
-        self._figures = np.full((plan.size, len(self._rates) + 2), np.nan)
+        self._figures = np.full((plan.size, len(self._rates) + 2 + 2 * plan.with_range), np.nan)
         self._errors: dict[int, str] = {}
         #: Those that found the verified rows, in this run or an earlier one.
         self.solvers: list[str] = []
@@ -72,7 +73,13 @@ class Journal:
             self.solvers.append(answer.solver)
             if self._folder is not None:
                 folders.update_folder(self._folder, self.summary(), {})
-        self._keep(row, [*rates, answer.period, answer.saving], " ".join(answer.error.split()))
+        figures = [
+            *rates,
+            answer.period,
+            answer.saving,
+            *answer.saving_range * self._plan.with_range,
+        ]
+        self._keep(row, figures, " ".join(answer.error.split()))
         if self._folder is not None:
             with folders.explained(self._folder):
                 folders.write_file(self._folder / TABLE, self._line(row), mode="ab")

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Var
 from pyomo.core import value as evaluated
 
-from pyomo_uav.aircraft import FIELDS, UNITS, Case, Engine, Polar
+from pyomo_uav.aircraft import FIELDS, UNITS, Case, Charge, Engine, Polar
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.cases import known_name, parse_overrides, read_aircraft, unknown_name
 from pyomo_uav.solvers import deep_recursion, record
@@ -35,7 +35,9 @@ class Plan:
         source: Case | str | Path,
         vary: Mapping[str, Sequence[Any]],
         overrides: Mapping[str, Any],
+        with_range: bool = False,
     ) -> None:
+        self.with_range = with_range
         if not isinstance(vary, Mapping) or not all(
             hasattr(values, "__len__") and not isinstance(values, str) and len(values)
             for values in vary.values()
@@ -73,12 +75,13 @@ class Plan:
         )
         cases = [case for _, case in self._aircraft if isinstance(case, Case)]
         self.base = cases[0] if len(self._aircraft) == 1 else None
-        engines = [engine for _, engine in self._axes.get("engine", [])] or [
-            case.engine for case in cases
-        ]
-        self.electric = sorted(
-            {getattr(engine, "electric", engine == "electric") for engine in engines}
-        ) or [False]
+        kinds = {case.powerplant.electric for case in cases}
+        if "engine_deck" in self._axes:
+            kinds = {deck.electric for _, deck in self._axes["engine_deck"] if deck} or kinds
+        elif "engine" in self._axes:
+            kinds = {getattr(e, "electric", e == "electric") for _, e in self._axes["engine"]}
+            kinds |= {case.engine_deck.electric for case in cases if case.engine_deck}
+        self.electric = sorted(kinds) or [False]
 
     def values(self, row: int) -> list[Any]:
         aircraft, *places = np.unravel_index(row, self.shape)
@@ -133,6 +136,8 @@ class Plan:
                 }
             )
             digest.update(repr(rows).encode())
+            if self.with_range:
+                digest.update(repr(getattr(case, "ranges", ())).encode())
         return digest.hexdigest()
 
 
@@ -154,6 +159,8 @@ def _formulas(engine: Engine) -> Any:
 
 def _identity(value: Any) -> Any:
     """A value without what may differ between two runs of one input: a path, or an address."""
+    if isinstance(value, Charge):
+        return float(value), "Ah"
     if isinstance(value, Polar):
         return value.alpha, value.lift, value.drag, value.section
     if isinstance(value, Engine):

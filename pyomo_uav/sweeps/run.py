@@ -55,6 +55,7 @@ def sweep(
     solver: Any = None,
     tolerance: float = TOLERANCE,
     progress: Callable[[str, float], None] | None = None,
+    saving_range: bool = False,
 ) -> pd.DataFrame:
     """Solve a grid of cases, and return one row for each. A row that fails has its ``error``.
 
@@ -63,8 +64,9 @@ def sweep(
     jobs: processes to start, or with ``executor``, how many workers it has.
     executor: any ``concurrent.futures.Executor``. Give the solver by name, so that it can travel.
     out: a folder to which rows are saved as they finish. The same call then resumes from it.
+    saving_range: adds the columns ``saving_low`` and ``saving_high``.
     """
-    plan = Plan(case, vary or {}, {})
+    plan = Plan(case, vary or {}, {}, saving_range)
     return Sweep(plan, out, solver, tolerance, progress).run(jobs, executor)
 
 
@@ -80,7 +82,8 @@ class Sweep:
         require_tolerance(tolerance)
         WORKSPACE.solver(solver)  # One that is not there is refused before any row is written.
         self._noted: set[str] = set()
-        self._plan, self._task, self._progress = plan, (solver, tolerance), progress
+        self._plan, self._progress = plan, progress
+        self._task = solver, tolerance, plan.with_range
         self._folder = None if out is None else Path(out)
         self.journal = Journal(plan, self._folder, plan.fingerprint(tolerance))
         self._count = int(self.journal.done.sum())

@@ -19,10 +19,11 @@ class Answer(NamedTuple):
     error: str = ""
     solver: str = ""
     solver_notes: tuple[str, ...] = ()
+    saving_range: tuple[float, float] = math.nan, math.nan
 
 
 @in_turn
-def solve_row(case: Case, solver: Any, tolerance: float) -> Answer:
+def solve_row(case: Case, solver: Any, tolerance: float, with_range: bool = False) -> Answer:
     try:
         settings = Settings(WORKSPACE.solver(solver), tolerance)
         found = search(case, settings, WORKSPACE.neighbour, look_further=False)
@@ -31,4 +32,7 @@ def solve_row(case: Case, solver: Any, tolerance: float) -> Answer:
     WORKSPACE.neighbour = found
     result = Result(found)
     figures = case.powerplant.electric, result.consumption, result.period, result.saving
-    return Answer(*figures, solver=result.solver, solver_notes=settings.solver.notes)
+    answer = Answer(*figures, solver=result.solver, solver_notes=settings.solver.notes)
+    if with_range:
+        return answer._replace(saving_range=result.saving_range or (result.saving, result.saving))
+    return answer

@@ -6,8 +6,9 @@ Prints its figures as JSON, with the process's peak memory.
 import json
 import resource
 import sys
+import tempfile
 import time
-from dataclasses import asdict
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -20,6 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import fleet
 
 from pyomo_uav import aircraft, read_case, solve, solve_periodic, sweep
+from pyomo_uav.files.engines import read_deck
 
 
 def timed(work, repeats=1):
@@ -102,8 +104,9 @@ def write_fleet(path, name):
         tooth, engine = aircraft.best_sawtooth(case, level, window), case.powerplant
         rows.append(
             {field: getattr(case, field) for field in aircraft.FIELDS}
-            | asdict(engine)
-            | {"stops": engine.stops, "restart_cost": engine.stops * engine.restart_cost}
+            | vars(engine)
+            | vars(getattr(engine, "drive", engine))
+            | {"drive": None, "stops": engine.stops, "restart_cost": level.restart_cost}
             | {"speed": level.speed, "consumption": level.consumption, "shortest": window.shortest}
             | {"induced": case.wing.induced, "legs": [tooth.climb, tooth.glide]}
             | {"burn": tooth.burn, "period": tooth.period, "height": tooth.height}
@@ -121,6 +124,34 @@ def in_a_band():
         "consumption": [cycle.consumption for cycle in cycles],
         "level": [cycle.level.consumption for cycle in cycles],
     }
+
+
+def powertrains():
+    """The survey aircraft with its motor, with a disc of like power, and with that as a deck."""
+    motor = read_case("survey_electric")
+    rows = ["propeller", "current_max", "motor_kv", "motor_resistance", "motor_idle_current"]
+    disc = motor.replace(**dict.fromkeys(rows), power_max=450, friction=0.04, payload_power=None)
+    grid = product(np.linspace(0, 1, 9), np.linspace(10, 24, 8), (0, 100, 200))
+    lines = ["throttle,speed,altitude,thrust,power"]
+    for lever, speed, height in grid:
+        point, engine = (lever, speed, disc.density_at(height)), disc.powerplant
+        lines.append(
+            f"{lever},{speed},{height},{engine.thrust(*point)},{engine.consumption(*point)}"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "deck.csv").write_text("\n".join(lines))
+        deck = disc.replace(engine_deck=read_deck(path))
+    cases = {"disc": disc, "motor": motor, "deck": deck}
+    # Each turn makes the case anew, so that the engine is fitted again.
+    return {
+        name: {"seconds": timed(lambda case=case: solve(copy_of(case)), 5)[1]}
+        for name, case in cases.items()
+    }
+
+
+def copy_of(case):
+    tables = {name: getattr(case, name) for name in ("propeller", "engine_deck")}
+    return replace(case, **{name: table and replace(table) for name, table in tables.items()})
 
 
 def band_sweep(name):

@@ -63,6 +63,7 @@ def measure(yapss_python):
         "rounds": rounds,
         "fleet": within_limits(yapss_python),
         "band sweeps": {name: band_sweep(yapss_python, name) for name in BAND_SWEEPS},
+        "powertrains": ours("powertrains"),
         "sweep command": sweep_command(),
         "sweeps": {
             "400": ours("grid", 20, 20, 1),
@@ -125,6 +126,9 @@ def rows_within_limits(found):
         rate = sweep["ours"]["cases"] / sweep["ours"]["seconds"][0]
         label = f"Cases per second in a band, {BAND_SWEEPS[name]} / YAPSS's"
         yield label, rate, 1 / median(sweep["peer"]["seconds"])
+    for name in ("motor", "deck"):
+        times = (repeated(found["powertrains"][kind]) for kind in (name, "disc"))
+        yield f"A case with a {name} / with the built-in propeller (s)", *times
     long, short = (found["periods"][seconds]["seconds"][0] for seconds in (3600, 360))
     yield "A period of 3600 s / of 360 s (s)", long, short
 

@@ -28,7 +28,8 @@ def test_a_saved_run_loads_again_and_solves_again(run, cycle):
     saved = load_run(run)
     assert sorted(contents(run)) == saved.summary["files"]
     assert (saved.case, saved.summary) == (cycle.case, cycle.summary())
-    assert list(saved.trajectory) == "time_s x_m z_m gamma_rad speed_m_s alpha_rad thrust_N".split()  # noqa: SIM905
+    columns = "time_s x_m z_m gamma_rad speed_m_s alpha_rad thrust_N throttle"
+    assert list(saved.trajectory) == columns.split()
     pd.testing.assert_frame_equal(saved.trajectory, cycle.trajectory, check_exact=True)
     pd.testing.assert_frame_equal(saved.schedule, cycle.schedule)
     assert pyomo_uav.solve(saved.case).fuel_rate == pytest.approx(saved.fuel_rate, rel=1e-12)

@@ -1,23 +1,40 @@
 """Case files: read into a Case with every fault reported at once, and written back in SI."""
 
+import re
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pyomo_uav.aircraft import FIELDS, UNITS, Case, CaseError, Engine, displaced_by
+from pyomo_uav.aircraft import FIELDS, UNITS, Case, CaseError, Charge, Engine, displaced_by
 from pyomo_uav.errors import InputError
 from pyomo_uav.files import tables
 from pyomo_uav.files.cases import rows as case_rows
 from pyomo_uav.files.cases.rows import Entry, known_name, unknown_name
-from pyomo_uav.files.examples import example_path
-from pyomo_uav.files.polars import read_polar
+from pyomo_uav.files.engines import deck_text, propeller_text, read_deck, read_propeller
+from pyomo_uav.files.examples import example_path, shipped_table
+from pyomo_uav.files.polars import polar_text, read_polar
 from pyomo_uav.files.tables import NumberError, Numbers, SizeLimit, Table, UnitError
 
 CASE_LIMIT = SizeLimit(megabytes=1, rows=10_000)
 FLEET_LIMIT = SizeLimit(megabytes=50, rows=100_000)
-SAVED_POLAR = "polar.csv"
-PolarReader = Callable[[Path], Any]
+#: The rows that name a file: how each is read, what a run folder calls it, and how it is written.
+_TABLES: dict[str, tuple[Callable[[Path], Any], str, Callable[[Any], str]]] = {
+    "polar": (read_polar, "polar.csv", polar_text),
+    "propeller": (read_propeller, "propeller.csv", propeller_text),
+    "engine_deck": (read_deck, "engine_deck.csv", deck_text),
+}
+_VOLTS_PER_CELL = 3.7
+# From a row's name and a path, what the file holds.
+Reader = Callable[[str, Path], Any]
+
+
+def _read(name: str, path: Path) -> Any:
+    return _TABLES[name][0](shipped_table(path))
+
+
+def _read_saved(name: str, path: Path) -> Any:
+    return read_polar(path, screened=False) if name == "polar" else _read(name, path)
 
 
 def read_case(path: str | Path, **overrides: Any) -> Case:
@@ -26,15 +43,15 @@ def read_case(path: str | Path, **overrides: Any) -> Case:
     A keyword's value is a number in SI, or text with a unit, such as ``mass="30 lb"``.
     None removes the row.
     """
-    return _one_case(path, overrides, read_polar)
+    return _one_case(path, overrides, _read)
 
 
 def read_saved_case(path: Path, **overrides: Any) -> Case:
     """A run's own polar was accepted when it was solved, and is not screened again."""
-    return _one_case(path, overrides, partial(read_polar, screened=False))
+    return _one_case(path, overrides, _read_saved)
 
 
-def _one_case(path: str | Path, overrides: Mapping[str, Any], polar_reader: PolarReader) -> Case:
+def _one_case(path: str | Path, overrides: Mapping[str, Any], reader: Reader) -> Case:
     table = tables.read_table(_located(path), CASE_LIMIT, case_rows.score, case_rows.holds_a_case)
     aircraft = case_rows.aircraft_in(table)
     if len(aircraft) > 1:
@@ -42,14 +59,12 @@ def _one_case(path: str | Path, overrides: Mapping[str, Any], polar_reader: Pola
         raise table.refuse(
             lines, "this is a second aircraft. Keep one, or solve them all with `pyomo-uav sweep`."
         )
-    return _only_case(table, aircraft[0], parse_overrides(overrides), polar_reader)
+    return _only_case(table, aircraft[0], parse_overrides(overrides), reader)
 
 
-def _only_case(
-    table: Table, entries: list[Entry], changes: dict[str, Any], polar_reader: PolarReader
-) -> Case:
+def _only_case(table: Table, entries: list[Entry], changes: dict[str, Any], reader: Reader) -> Case:
     numbers = Numbers(entry.value for entry in entries if entry.name in UNITS)
-    case = _case(table, entries, numbers, changes, polar_reader)
+    case = _case(table, entries, numbers, changes, reader)
     table.raise_faults()
     assert case is not None
     return case
@@ -60,19 +75,19 @@ def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, An
     table = tables.read_table(_located(path), FLEET_LIMIT, case_rows.score, case_rows.holds_a_case)
     aircraft, changes = case_rows.aircraft_in(table), parse_overrides(overrides)
     if len(aircraft) == 1:
-        return [({}, _only_case(table, aircraft[0], changes, read_polar))]
+        return [({}, _only_case(table, aircraft[0], changes, _read))]
     table.raise_faults()
     numbers = Numbers(
         entry.value for entries in aircraft for entry in entries if entry.name in UNITS
     )
-    read_once = cache(read_polar)
+    read_once = cache(_read)
     fleet: list[tuple[dict[str, Any], Case | str]] = []
     for entries in aircraft:
         own = Table(table.path, table.limit)
         case = _case(own, entries, numbers, changes, read_once)
         given = {
             entry.name: getattr(case, entry.name)
-            if case and entry.name != "polar"
+            if case and entry.name not in _TABLES
             else tables.from_cell(entry.value)
             if entry.name not in UNITS
             else None
@@ -93,7 +108,7 @@ def parse_overrides(overrides: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name} is set twice. Keep one.")
         if isinstance(given, str | Path):
             entry = Entry(None, name, str(given), tables.marked_ending(title)[1])
-            given = _value(entry, Numbers(), Path(), read_polar)
+            given = _value(entry, Numbers(), Path(), _read)
         changes[name] = given
     return changes
 
@@ -106,6 +121,12 @@ def parse_quantity(
         number, after = (numbers or Numbers()).split(text.partition("#")[0])
         if name.startswith("load_factor"):  # Quoted in g, which would be read as grams.
             after, written = (part if part.lower() != "g" else "" for part in (after, written))
+        if unit == "V" and (after or written).upper() == "S":
+            return number * _VOLTS_PER_CELL
+        if unit == "rpm/V" and (after or written).lower() == "kv":
+            return number
+        if unit == "Wh" and (after or written).lower().endswith("ah"):
+            return Charge(parse_quantity(name, text, "Ah", numbers, written))
         factor = tables.factor_to(unit, after or written)
         if after and written and factor != tables.factor_to(unit, written):
             raise UnitError(f"has two units, {after!r} and {written!r}. Keep one")
@@ -120,7 +141,7 @@ def _located(path: str | Path) -> Path:
     return example_path(str(path)) or Path(path)
 
 
-def _value(entry: Entry, numbers: Numbers, folder: Path, polar_reader: PolarReader) -> Any:
+def _value(entry: Entry, numbers: Numbers, folder: Path, reader: Reader) -> Any:
     name, text = entry.name, entry.value
     if name in UNITS:
         return parse_quantity(name, text, UNITS[name], numbers, entry.unit)
@@ -131,9 +152,13 @@ def _value(entry: Entry, numbers: Numbers, folder: Path, polar_reader: PolarRead
             f"{name} is text, and has the unit {entry.unit[:40]!r}. "
             "Put text with a comma in quotes."
         )
-    if name == "polar":
-        plain = folder / text.strip()
-        return polar_reader(plain if "\\" not in text else folder / text.strip().replace("\\", "/"))
+    if name == "propeller" and re.fullmatch(r"[\d.]+ ?[x×] ?[\d.]+\w{0,3}", text.strip()):
+        raise InputError(
+            f"propeller is {text.strip()}, and takes the path of a table. Without one, give "
+            "propeller_diameter, the first of its two sizes."
+        )
+    if name in _TABLES:
+        return reader(name, folder / text.strip().replace("\\", "/"))
     if name == "engine" and text == "custom":
         raise InputError(
             "engine was an object in a script, which a file cannot hold. Pass it again as engine=."
@@ -141,16 +166,36 @@ def _value(entry: Entry, numbers: Numbers, folder: Path, polar_reader: PolarRead
     return tables.from_cell(text) if name == "name" else text.strip().lower()
 
 
+def _range(entry: Entry, value: Any, numbers: Numbers) -> tuple[Any, ...]:
+    """An end that is left empty is the value itself, and a bare one has the value's unit."""
+    name, ends = entry.name, [end.partition("#")[0].strip(" -–—") and end for end in entry.ends]
+    if not any(ends):
+        return ()
+    if name not in UNITS:
+        raise InputError(f"{name} is no number, and so has no low or high. Remove them.")
+    unit = entry.unit or numbers.split(entry.value.partition("#")[0])[1]
+    found = [
+        parse_quantity(f"{name}'s {side}", end, UNITS[name], numbers, unit) if end else value
+        for side, end in zip(("low", "high"), ends, strict=True)
+    ]
+    if not found[0] <= value <= found[1] or len({type(end) for end in (value, *found)}) > 1:
+        raise InputError(
+            f"{name} is {entry.value.strip()}, and its range is {' to '.join(entry.ends)}. "
+            "Make low the smallest and high the largest, in one kind of unit."
+        )
+    return ((name, *found),)
+
+
 def _case(
     table: Table,
     entries: list[Entry],
     numbers: Numbers,
     changes: dict[str, Any],
-    polar_reader: PolarReader,
+    reader: Reader,
 ) -> Case | None:
     """None if there are faults, which are then on the table."""
     replaced = {**displaced_by(changes), **changes}
-    values: dict[str, Any] = {"name": table.path.stem}
+    values: dict[str, Any] = {"name": table.path.stem, "ranges": ()}
     lines: dict[str, int | None] = {}
     # A row that has its own fault, or that a misspelt one stands for, is not also called missing.
     excused = {name for name in FIELDS for _, text in table.faults if f"mean {name}?" in text}
@@ -166,13 +211,18 @@ def _case(
             excused.add(entry.name)
         elif entry.name not in replaced:
             try:
-                values[entry.name] = _value(entry, numbers, table.path.parent, polar_reader)
+                values[entry.name] = _value(entry, numbers, table.path.parent, reader)
+                values["ranges"] += _range(entry, values[entry.name], numbers)
             except InputError as error:
                 table.fault(entry.line, str(error))
                 excused.add(entry.name)
     excused |= {name for row in excused for name in displaced_by({row: "?"})}
     if "polar" in excused:  # Whether the planform is needed depends on the polar.
         excused.add("aspect_ratio")
+    if "propeller" in excused:
+        excused.add("propeller_diameter")
+    if "engine_deck" in excused:
+        excused |= {"engine", *[name for name, row in FIELDS.items() if "engines" in row.metadata]}
     try:
         given = {name: value for name, value in {**values, **replaced}.items() if value is not None}
         case = Case(**given)
@@ -192,18 +242,24 @@ def _case(
 
 
 def case_text(case: Case) -> str:
-    """A case file that reads back as exactly this case."""
-    rows = ["name,value,unit"]
+    """A case file that reads back as exactly this case, beside the files of ``table_texts``."""
+    rows = ["name,value,unit" + ",low,high" * bool(case.ranges)]
+    ranges = {name: f",{float(low)!r},{float(high)!r}" for name, low, high in case.ranges}
     for name in FIELDS:
         value = getattr(case, name)
-        if name == "polar" and value is not None:
-            value = SAVED_POLAR
+        if name in _TABLES and value is not None:
+            value = _TABLES[name][1]
         if isinstance(value, Engine):
             value = "custom"
         if value is not None:
             rows.append(
-                f"{name},{value!r},{UNITS[name]}"
+                f"{name},{value!r},{UNITS[name]}{ranges.get(name, '')}"
                 if name in UNITS
                 else f"{name},{tables.as_cell(value)},"
             )
     return "\n".join(rows) + "\n"
+
+
+def table_texts(case: Case) -> dict[str, str]:
+    held = ((getattr(case, row), name, write) for row, (_, name, write) in _TABLES.items())
+    return {name: write(table) for table, name, write in held if table is not None}

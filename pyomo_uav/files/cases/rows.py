@@ -14,6 +14,8 @@ _HEADINGS = {
     **dict.fromkeys(["name", "names", "parameter", "quantity", "variable", "key"], "name"),
     **dict.fromkeys(["value", "values"], "value"),
     **dict.fromkeys(["unit", "units"], "unit"),
+    "low": "low",
+    "high": "high",
 }
 _PER_UNIT = re.compile(r"1\s*(/|$)")
 # A row with this many known names is a header across the page.
@@ -25,6 +27,8 @@ class Entry(NamedTuple):
     name: str
     value: str
     unit: str
+    #: The cells under ``low`` and ``high``.
+    ends: tuple[str, ...] = ("", "")
 
 
 def known_name(title: str) -> str | None:
@@ -126,6 +130,7 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
         after = line.cell(columns["value"] + 1)
         if (
             table.separator == ","
+            and columns["value"] + 1 not in (columns.get("low"), columns.get("high"))
             and tables.is_number(value)
             and after[:1].isdigit()
             and not after.startswith(("1/", "1 /"))
@@ -144,7 +149,10 @@ def _down(table: Table, lines: list[Line]) -> list[Entry]:
                 f"Remove {line.cells[width][:40]!r}, or start a remark with #.",
             )
         else:
-            entries += _entry(table, line.number, title, value, unit)
+            ends = tuple(line.cell(columns.get(role, -1)) for role in ("low", "high"))
+            entries += [
+                e._replace(ends=ends) for e in _entry(table, line.number, title, value, unit)
+            ]
     return entries
 
 

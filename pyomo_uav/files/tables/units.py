@@ -22,7 +22,8 @@ _SPELLINGS = {
     "dan": "daN", "hrs": "h", "secs": "s", "µs": "us", "μs": "us", "usec": "us", "msec": "ms",
     "gr": "g", "grs": "g", "gm": "g", "gms": "g", "grad": "deg", "grads": "deg", "mt": "tonne",
     "cv": "metric_horsepower", "kp": "kgf", "fpm": "ft/min", "kmph": "km/h", "ms": "ms",
-    "mm": "mm", "counts": "count", "cts": "count",
+    "mm": "mm", "counts": "count", "cts": "count", "v": "V", "a": "A", "ah": "Ah", "mah": "mAh",
+    "amps": "A", "ohms": "ohm", "pph": "lb/h",
 }  # fmt: skip
 # Pint has a reading of each, and engineers have another, or two.
 _AMBIGUOUS = {
@@ -58,6 +59,9 @@ _KINDS = {
     "m/s": "a speed, such as m/s or kt",
     "W": "a power, such as W or hp",
     "kg/(N*s)": "fuel per thrust and time, such as kg/(N*s) or lb/lbf/h",
+    "kg/s": "a flow of mass, such as kg/s, g/min or lb/h",
+    "rpm/V": "rpm/V or rad/s/V",
+    "Wh": "an energy such as Wh, or a charge such as mAh",
     "kg/J": "fuel per work, such as g/kWh or lb/hp/h",
 }
 

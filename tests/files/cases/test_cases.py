@@ -5,7 +5,7 @@ from saving import WAYS, joined
 
 from pyomo_uav import InputError, read_case
 from pyomo_uav.aircraft.plausibility import doubts
-from pyomo_uav.files.cases import case_file
+from pyomo_uav.files.cases import case_file, table_texts
 from pyomo_uav.files.cases.case_file import case_text
 from pyomo_uav.files.examples import examples
 
@@ -183,8 +183,10 @@ def test_keywords_override_rows_and_displace_alternatives():
 
 
 @pytest.mark.parametrize("name", examples())
-def test_a_written_case_reads_back_exactly(read, name):
+def test_a_written_case_reads_back_exactly(read, name, tmp_path):
     case = read_case(name).replace(period_max=1.234)
+    for file, text in table_texts(case).items():
+        (tmp_path / file).write_text(text)
     assert read(case_text(case).encode()) == case
 
 

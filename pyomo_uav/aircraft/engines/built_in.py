@@ -1,4 +1,4 @@
-"""Engines: thrust and consumption. A new kind starts here, and ``Case.powerplant`` builds it."""
+"""What an engine is, and the ones that a few figures describe: a jet, and an actuator disc."""
 
 import math
 from abc import ABC, abstractmethod
@@ -51,32 +51,65 @@ class Jet(Engine):
         return self.tsfc * self.thrust(throttle, speed, density)
 
 
-@dataclass(frozen=True)
-class Propeller(Engine):
-    """An actuator disc, on a motor whose consumption is a straight (Willans) line in its power.
+class Tabled(Engine):
+    """One that holds only within its data. ``source`` names them."""
 
-    The throttle is the share of the available thrust. ``per_joule`` is what a joule of shaft work
-    costs at full power, and ``friction`` the no-load loss as a share of that power.
+    source = ""
+    restart_time = 0.0
+    speed_range = 0.0, math.inf
+    height_range = -math.inf, math.inf
+
+
+@dataclass(frozen=True)
+class Willans:
+    """A motor or a piston engine whose consumption is a straight line in its shaft power.
+
+    ``per_joule`` is what a joule costs at full power, and ``friction`` the no-load loss as a share
+    of that power. ``enrichment`` is how much richer the mixture is there than in the cruise.
     """
 
     power_max: float
-    diameter: float
-    efficiency: float
     per_joule: float
     friction: float
-    restart_time: float
-    electric: bool = False
-    stops: bool = False
-    stopped_drag_area: float = 0.0
+    enrichment: float
+    electric: bool
 
-    @property
-    def restart_cost(self) -> float:  # type: ignore[override]
-        return self.restart_time * self.per_joule * self.power_max
+    def available(self, density: Any) -> Any:
+        # A piston engine breathes the air that it flies in.
+        return self.power_max if self.electric else self.power_max / SEA_LEVEL_DENSITY * density
+
+    def consumption(self, shaft: Any, density: Any) -> Any:
+        line = self.per_joule / (1 + self.friction) * (shaft + self.friction * self.power_max)
+        if not self.enrichment:
+            return line
+        mixture = 1 + self.enrichment * (shaft / self.available(density)) ** 4
+        return line * mixture / (1 + self.enrichment)
+
+    def consumption_at(self, revolutions: Any, torque: Any, density: Any) -> Any:
+        return self.consumption(2 * math.pi * revolutions * torque, density)
+
+    def loads(self, revolutions: Any, torque: Any, density: Any) -> dict[str, Any]:
+        return {"power_max": 2 * math.pi * revolutions * torque / self.available(density)}
+
+
+@dataclass
+class Disc(Engine):
+    """An actuator disc. The throttle is the share of the available thrust.
+
+    ``climb_loss`` is the share of its efficiency that it has lost at full throttle.
+    """
+
+    drive: Willans
+    diameter: float
+    efficiency: float
+    climb_loss: float
+    restart_time: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.electric = self.drive.electric
 
     def thrust(self, throttle: Any, speed: Any, density: Any) -> Any:
-        # A piston engine breathes the air that it flies in.
-        shaft = self.power_max if self.electric else self.power_max / SEA_LEVEL_DENSITY * density
-        useful = self.efficiency * shaft
+        useful = self.efficiency * (1 - self.climb_loss) * self.drive.available(density)
         # The speed w through the disc solves w³ − V w² = P / 2ρA, which has one real root.
         third, load = speed / 3, useful / (4 * density * self._disc_area)
         cube = third**3
@@ -87,7 +120,9 @@ class Propeller(Engine):
         thrust = self.thrust(throttle, speed, density)
         through_disc = (speed + (speed**2 + 2 * thrust / (density * self._disc_area)) ** 0.5) / 2
         shaft = thrust * through_disc / self.efficiency
-        return self.per_joule / (1 + self.friction) * (shaft + self.friction * self.power_max)
+        if self.climb_loss:
+            shaft = shaft / (1 - self.climb_loss * throttle**2)
+        return self.drive.consumption(shaft, density)
 
     @property
     def _disc_area(self) -> float:

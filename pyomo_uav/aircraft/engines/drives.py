@@ -1,0 +1,151 @@
+"""A propeller from its table, turned by a brushless motor or by an engine of a given power."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft.engines.built_in import Tabled, Willans
+from pyomo_uav.aircraft.engines.propeller import PropellerTable
+from pyomo_uav.aircraft.engines.surface import Surface, lesser
+from pyomo_uav.arrays import Array
+
+TABLE_EDGE = "the least J of the propeller's table"
+# The full throttle's speed is fitted over these shares of the air's density, and to this accuracy.
+_DENSITIES, _AIM = (0.6, 1.15), 1e-5
+# The corner between two limits is rounded over this share of the top speed.
+_ROUNDING = 2e-3
+
+
+@dataclass(frozen=True)
+class Motor:
+    """Drela's first-order model. ``kv`` is in rpm/V."""
+
+    kv: float
+    resistance: float
+    idle_current: float
+    voltage: float
+    esc_efficiency: float
+    current_max: float | None
+    electric = True
+
+    def state(self, revolutions: Any, torque: Any) -> tuple[Any, Any]:
+        """The current and the voltage."""
+        constant = self.kv * math.pi / 30
+        current = torque * constant + self.idle_current
+        return current, revolutions * (2 * math.pi / constant) + current * self.resistance
+
+    def consumption_at(self, revolutions: Any, torque: Any, density: Any) -> Any:
+        current, voltage = self.state(revolutions, torque)
+        return voltage * current / self.esc_efficiency
+
+    def loads(self, revolutions: Any, torque: Any, density: Any) -> dict[str, Any]:
+        """The share of each limit that is used, by its row."""
+        current, voltage = self.state(revolutions, torque)
+        limited = {"current_max": current / self.current_max} if self.current_max else {}
+        return {"battery_voltage": voltage / self.voltage, **limited}
+
+
+class TabledPropeller(Tabled):
+    """The throttle sets the speed of rotation: from no thrust, or the table's end, to a limit."""
+
+    source = "the propeller's table"
+
+    def __init__(
+        self, table: PropellerTable, diameter: float, drive: Motor | Willans, density: float
+    ) -> None:
+        self.diameter, self.drive, self.electric = diameter, drive, drive.electric
+        if isinstance(drive, Motor):
+            self._top = drive.kv * drive.voltage / 60
+        else:  # Half as fast again as at rest, where the propeller takes the most power.
+            load = density * diameter**5 * max(table.power)
+            self._top = 1.5 * (drive.available(density) / load) ** (1 / 3)
+        self.fit = table.fitted(60 * self._top)
+        air, last = density * np.linspace(*_DENSITIES, 7), self.fit.advance_range[1] * diameter
+
+        def idling(revolutions: Array) -> Array:
+            loads = self._loads(revolutions, last * revolutions, air[-1]).values()
+            return np.max(list(loads), axis=0)
+
+        fastest = 0.99 * last * _where_one(idling, np.zeros(1), np.array([self._top])).item()
+        self.speed_range = 0.0, fastest
+        self._full = self._fitted_limits(*map(np.ravel, np.meshgrid(fastest * _NODES, air)))
+
+    def _loads(self, revolutions: Array, speed: Array, density: Any) -> dict[str, Array]:
+        advance = np.clip(speed / (revolutions * self.diameter), *self.fit.advance_range)
+        return self.drive.loads(revolutions, self._torque(advance, revolutions, density), density)
+
+    def _fitted_limits(self, speed: Array, density: Array) -> dict[str, Surface]:
+        """The speed of rotation at which each limit is met, unless another always comes first."""
+        idle = self._idle(speed)
+        roots = {
+            name: _where_one(
+                lambda n, name=name: self._loads(n, speed, density)[name],  # type: ignore[misc]
+                idle,
+                idle + 2 * self._top,
+            )
+            for name in self._loads(idle + 1, speed, density)
+        }
+        least = np.min(list(roots.values()), axis=0)
+        in_table = speed >= self.fit.advance_range[0] * least * self.diameter
+        return {
+            name: Surface.fit(
+                (speed, density),
+                root,
+                np.where(in_table & (root < 1.2 * least), 1, 1e-3) / self._top,
+                (10, 5),
+                _AIM,
+            )
+            for name, root in roots.items()
+            if (root == least).any()
+        }
+
+    def _idle(self, speed: Any) -> Any:
+        return speed * (1 / (self.fit.advance_range[1] * self.diameter))
+
+    def _torque(self, advance: Any, revolutions: Any, density: Any) -> Any:
+        size = self.diameter**5 / (2 * math.pi)
+        return size * density * revolutions**2 * self.fit.power(advance, revolutions)
+
+    def limits(self, speed: Any, density: Any) -> dict[str, Any]:
+        """The most rev/s that each limit allows."""
+        limits = {name: surface(speed, density) for name, surface in self._full.items()}
+        if least := self.fit.advance_range[0]:
+            limits[TABLE_EDGE] = speed * (1 / (least * self.diameter))
+        return limits
+
+    def turning(self, throttle: Any, speed: Any, density: Any) -> tuple[Any, Any]:
+        """J, and rev/s."""
+        allowed = self.limits(speed, density).values()
+        full = reduce(lambda one, other: lesser(one, other, _ROUNDING * self._top), allowed)
+        idle = self._idle(speed)
+        revolutions = idle + throttle * (full - idle)
+        return speed / revolutions * (1 / self.diameter), revolutions
+
+    def shaft(self, throttle: Any, speed: Any, density: Any) -> tuple[Any, Any]:
+        """Rev/s, and the torque."""
+        advance, revolutions = self.turning(throttle, speed, density)
+        return revolutions, self._torque(advance, revolutions, density)
+
+    def thrust(self, throttle: Any, speed: Any, density: Any) -> Any:
+        advance, revolutions = self.turning(throttle, speed, density)
+        return self.diameter**4 * density * revolutions**2 * self.fit.thrust(advance, revolutions)
+
+    def consumption(self, throttle: Any, speed: Any, density: Any) -> Any:
+        return self.drive.consumption_at(*self.shaft(throttle, speed, density), density)
+
+
+# Chebyshev's points on (0, 1).
+_NODES = (1 - np.cos(np.pi * (np.arange(24) + 0.5) / 24)) / 2
+
+
+def _where_one(load: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Where a rising load is 1, by bisection, or else the nearer end."""
+    for _ in range(36):
+        middle = (low + high) / 2
+        is_over = load(middle) > 1
+        low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
+    return high

@@ -1,0 +1,121 @@
+"""A propeller's table, and smooth C_T and C_P through it against J and the speed of rotation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft.engines.surface import Surface, lesser
+from pyomo_uav.arrays import Array
+
+# Speeds of rotation within this ratio of each other are one test.
+_ONE_SPEED = 1.08
+# No flight turns a propeller at less than this share of its top speed for long.
+_SLOWEST = 0.25
+# A fit is good enough at this misfit, as a share of each coefficient.
+_AIM = 1.5e-3
+# Past its ends, the speed of rotation is held there by a corner rounded over this share.
+_ROUNDING = 0.05
+
+
+@dataclass(frozen=True)
+class PropellerTable:
+    """Rows of J, C_T and C_P. ``rpm`` is 0 in every row if the file gives none."""
+
+    advance: tuple[float, ...]
+    thrust: tuple[float, ...]
+    power: tuple[float, ...]
+    rpm: tuple[float, ...]
+    diameter: float | None = None
+    source: str = field(default="the propeller's table", compare=False, repr=False)
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+
+    @cached_property
+    def tests(self) -> Array:
+        """For each row, the speed in rpm of the test that it belongs to."""
+        return one_speed_per_test(np.array(self.rpm))
+
+    @cached_property
+    def _fits(self) -> dict[tuple[float, float], FittedPropeller]:
+        return {}
+
+    def fitted(self, top_rpm: float) -> FittedPropeller:
+        """To the tests that span the speeds which a drive with this top speed will use."""
+        speeds = np.unique(self.tests)
+        fastest = speeds[min(int(np.searchsorted(speeds, top_rpm)), len(speeds) - 1)]
+        slowest = speeds[max(int(np.searchsorted(speeds, _SLOWEST * top_rpm, "right")) - 1, 0)]
+        if (key := (slowest, fastest)) not in self._fits:
+            rows = np.column_stack([self.advance, self.thrust, self.power, self.tests])
+            self._fits[key] = FittedPropeller(
+                rows[(self.tests >= slowest) & (self.tests <= fastest)]
+            )
+        return self._fits[key]
+
+
+def one_speed_per_test(rpm: Array) -> Array:
+    tests, left = rpm.astype(float), np.ones(len(rpm), dtype=bool)
+    while left.any():
+        alike = left & (rpm <= _ONE_SPEED * rpm[left].min())
+        tests[alike], left = rpm[alike].mean().round(), left & ~alike
+    return tests
+
+
+class FittedPropeller:
+    """``rows`` holds J, C_T, C_P and rpm. ``advance_range`` ends where they or the thrust do."""
+
+    def __init__(self, rows: Array) -> None:
+        self.rows, self.speeds = rows, np.unique(rows[:, 3]).tolist()
+        advance, thrust, power, rpm = rows.T
+        most = [min(7, max(2, len(np.unique(advance)) * 2 // 3)), min(3, len(self.speeds) - 1)]
+        points = advance, self._turning(rpm / 60) + 0 * advance
+        self._thrust, self._power = (
+            Surface.fit(points, own, 1 / (np.abs(own) + 0.3 * own.max()), most, _AIM)
+            for own in (thrust, power)
+        )
+        span = np.linspace(advance.min(), advance.max(), 400)
+        least = np.min([self.at(span, speed)[0] for speed in self.speeds], axis=0)
+        spent = np.flatnonzero((least <= 0) & (span > span[least.argmax()]))
+        last = span[-1]
+        if spent.size:
+            ends = [spent[0], spent[0] - 1]
+            last = np.interp(0, least[ends], span[ends])
+        self.advance_range = float(span[0]), float(last)
+
+    def _turning(self, revolutions: Any) -> Any:
+        if len(self.speeds) == 1:
+            return 0.0
+        share = (60 * revolutions - self.speeds[0]) * (1 / (self.speeds[-1] - self.speeds[0]))
+        return -lesser(-lesser(share, 1.0, _ROUNDING), 0.0, _ROUNDING)
+
+    def thrust(self, advance: Any, revolutions: Any) -> Any:
+        return self._thrust(advance, self._turning(revolutions))
+
+    def power(self, advance: Any, revolutions: Any) -> Any:
+        return self._power(advance, self._turning(revolutions))
+
+    def at(self, advance: Array, rpm: Any) -> tuple[Array, Array]:
+        thrust, power = self.thrust(advance, rpm / 60), self.power(advance, rpm / 60)
+        return thrust + 0 * advance, power + 0 * advance
+
+    @property
+    def errors(self) -> tuple[float, float]:
+        """The root-mean-square misfits of C_T and C_P, as shares of their largest values."""
+        fit, rows = np.array(self.at(self.rows[:, 0], self.rows[:, 3])).T, self.rows[:, 1:3]
+        thrust, power = np.sqrt(np.mean((fit - rows) ** 2, axis=0)) / rows.max(axis=0)
+        return float(thrust), float(power)
+
+    def span_of(self, rpm: float) -> Array:
+        """Advance ratios through one test."""
+        own = self.rows[self.rows[:, 3] == rpm, 0]
+        return np.linspace(own.min(), min(own.max(), self.advance_range[1]), 300)
+
+    def peak(self, rpm: float) -> tuple[float, float]:
+        """The fit's best efficiency in one test, and its J."""
+        span = self.span_of(rpm)
+        thrust, power = self.at(span, rpm)
+        efficiency = span * thrust / np.where(power > 0, power, math.inf)
+        return float(efficiency.max()), float(span[efficiency.argmax()])

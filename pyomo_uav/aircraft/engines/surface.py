@@ -1,0 +1,100 @@
+"""A polynomial in several variables, with as few terms as its data need."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+
+_MOST_TERMS = 70
+
+
+@dataclass(frozen=True)
+class Surface:
+    """``terms`` nests the powers of each variable in turn, after its range is mapped to ±1."""
+
+    ranges: tuple[tuple[float, float], ...]
+    terms: Any
+
+    def __call__(self, *point: Any) -> Any:
+        """At numbers, arrays or Pyomo expressions."""
+        return _horner(self.terms, _across(self.ranges, point))
+
+    @classmethod
+    def fit(
+        cls, points: Sequence[Array], values: Array, weights: Array, most: Sequence[int], aim: float
+    ) -> Self:
+        """Terms are added, the most telling first, until the weighted misfit (rms) is ``aim``.
+
+        Where noise keeps it above that, Schwarz's criterion says how many are worth having.
+        ``most`` is each variable's highest power.
+        """
+        ranges = tuple((float(axis.min()), float(axis.max())) for axis in points)
+        across, target = np.array(_across(ranges, points)), weights * values
+        powers = list(itertools.product(*[range(degree + 1) for degree in most]))
+        basis = np.array([weights * np.prod(across.T**power, axis=1) for power in powers])
+        order, misfits = _most_telling(powers, basis, target, aim)
+        count, rows = len(order), len(values)
+        if misfits[-1] > aim:
+            scores = rows * np.log(misfits) + math.log(rows) * np.arange(1, count + 1)
+            count = int(scores.argmin()) + 1
+        found = np.linalg.lstsq(basis[order[:count]].T, target, rcond=None)[0].tolist()
+        return cls(ranges, _nested({powers[n]: c for n, c in zip(order, found, strict=False)}))
+
+
+def _across(ranges: Sequence[tuple[float, float]], point: Sequence[Any]) -> list[Any]:
+    return [
+        (x - (low + high) / 2) * (2 / (high - low) if high > low else 0.0)
+        for x, (low, high) in zip(point, ranges, strict=True)
+    ]
+
+
+def _most_telling(
+    powers: list[tuple[int, ...]], basis: Array, target: Array, aim: float
+) -> tuple[list[int], list[float]]:
+    """A term may join once all the lower ones that divide it have. Gram and Schmidt do the rest."""
+    rest, left, sizes = basis.copy(), target.copy(), (basis**2).sum(axis=1)
+    order: list[int] = []
+    misfits: list[float] = []
+    while len(order) < _MOST_TERMS and (not misfits or misfits[-1] > aim):
+        have, norms = {powers[n] for n in order}, (rest**2).sum(axis=1)
+        ready = [
+            n
+            for n, power in enumerate(powers)
+            if power not in have
+            and norms[n] > 1e-14 * sizes[n]
+            and all((*power[:k], p - 1, *power[k + 1 :]) in have for k, p in enumerate(power) if p)
+        ]
+        if not ready:
+            break
+        order.append(ready[int(((rest[ready] @ left) ** 2 / norms[ready]).argmax())])
+        unit = rest[order[-1]] / math.sqrt(norms[order[-1]])
+        left, rest = left - (left @ unit) * unit, rest - np.outer(rest @ unit, unit)
+        misfits.append(max(math.sqrt(np.mean(left**2)), 1e-300))
+    return order, misfits
+
+
+def _nested(terms: dict[tuple[int, ...], float]) -> Any:
+    if () in terms:
+        return terms[()]
+    return tuple(
+        _nested({power[1:]: c for power, c in terms.items() if power[0] == first})
+        for first in range(max(power[0] for power in terms) + 1)
+    )
+
+
+def _horner(terms: Any, point: list[Any]) -> Any:
+    x, inner = point[0], point[1:]
+    total = _horner(terms[-1], inner) if inner else terms[-1]
+    for term in terms[-2::-1]:
+        total = total * x + (_horner(term, inner) if inner else term)
+    return total
+
+
+def lesser(one: Any, other: Any, rounding: float) -> Any:
+    """A minimum whose corner is rounded, since IPOPT cannot cross one."""
+    return (one + other - ((one - other) ** 2 + rounding**2) ** 0.5) / 2

@@ -1,0 +1,113 @@
+"""Engine decks: a row for each throttle at each speed, and perhaps at each height."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import air
+from pyomo_uav.aircraft.engines import Deck
+from pyomo_uav.arrays import Array
+from pyomo_uav.files.csv_output import csv_line
+from pyomo_uav.files.engines.columns import Columns, Wanted, read_columns
+
+_WANTED = {
+    "throttle": Wanted("", "throttle throttlesetting powersetting pla"),
+    "speed": Wanted("m/s", "speed airspeed trueairspeed tas velocity v"),
+    "altitude": Wanted("m", "altitude alt height h"),
+    "thrust": Wanted("N", "thrust netthrust fn"),
+    "fuel_flow": Wanted("kg/s", "fuelflow fuelflowrate fuelrate ff wf"),
+    "power": Wanted("W", "power batterypower electricpower electricalpower inputpower"),
+}
+# In J/kg. Hydrogen's, since no fuel holds more.
+_RICHEST_FUEL = 1.2e8
+# A fit that misses its rows by this share is no model of the engine.
+_WORST_FIT = 0.1
+
+
+def read_deck(path: Path) -> Deck:
+    columns = read_columns(path, _WANTED)
+    table, values = columns.table, columns.values
+    electric = "fuel_flow" not in values
+    for name in ("throttle", "speed", "thrust", "power" if electric else "fuel_flow"):
+        if name not in values:
+            hint = {"speed": " of true airspeed, not Mach", "power": ", or one of fuel_flow"}
+            table.fault(
+                columns.header.number, f"{name} is missing. Add a column{hint.get(name, '')}."
+            )
+    table.raise_faults()
+    throttle, speed, thrust = (values[name] for name in ("throttle", "speed", "thrust"))
+    altitude, used = values.get("altitude", 0 * speed), values["power" if electric else "fuel_flow"]
+    supplied = used * (1 if electric else _RICHEST_FUEL)
+    for is_wrong, text in (
+        (speed < 0, "the speed is below 0. Remove the row."),
+        (used < 0, "the consumption is below 0. Remove its sign, or give 0."),
+        (
+            (altitude < air.LOWEST) | (altitude > air.HIGHEST),
+            f"the altitude is not within {air.LOWEST:g} to {air.HIGHEST:g} m. Check its unit.",
+        ),
+        (
+            (used >= 0) & (thrust * speed > supplied * (1 + 1e-6)),
+            "thrust times speed is more than the engine is supplied with: an efficiency above 1. "
+            "Check the units in the header.",
+        ),
+    ):
+        for line in columns.lines[is_wrong].tolist():
+            table.fault(line, text)
+    table.raise_faults()
+    order = _grid(columns, np.column_stack([altitude, speed, throttle]))
+    _require_rising_thrust(columns, order)
+    rows = np.array([throttle, speed, altitude, thrust, used])[:, order.ravel()].tolist()
+    fields: list[Any] = [*map(tuple, rows), electric, str(path)]
+    deck = Deck(*fields)
+    if max(deck.errors) > _WORST_FIT:
+        raise table.refuse(
+            None,
+            f"a smooth fit misses its rows by {max(deck.errors):.0%}. Look for a slip in a row, "
+            "and leave out what the flight does not use, such as an afterburner.",
+        )
+    return deck
+
+
+def _grid(columns: Columns, points: Array) -> Array:
+    """The rows' places: one line for each height and speed, and along it the throttle rising."""
+    table, place_of = columns.table, {}  # type: ignore[var-annotated]
+    for place, point in enumerate(map(tuple, points.tolist())):
+        if (first := place_of.setdefault(point, place)) != place:
+            repeated = f"line {columns.lines[first]} has the same throttle, speed and altitude"
+            table.fault(columns.lines[place], f"{repeated}. Keep one.")
+    axes = [np.unique(axis).tolist() for axis in points.T]
+    for name, axis in zip(("speed", "throttle"), axes[1:], strict=True):
+        if len(axis) < 2:
+            table.fault(None, f"every row has one {name}. Add rows for another, at least.")
+    missing = (point for point in itertools.product(*axes) if point not in place_of)
+    for altitude, speed, throttle in itertools.islice(missing, 3):
+        nearest = (points != (altitude, speed, throttle)) @ [4, 2, 1]
+        table.fault(
+            columns.lines[nearest.argmin()],
+            f"the deck is ragged: it has no row for throttle {throttle:g} at {speed:g} m/s"
+            + f" and {altitude:g} m" * (len(axes[0]) > 1)
+            + ". Give every throttle at every speed and height.",
+        )
+    table.raise_faults()
+    return np.reshape([place_of[point] for point in itertools.product(*axes)], (-1, len(axes[2])))
+
+
+def _require_rising_thrust(columns: Columns, order: Array) -> None:
+    thrust, lines = columns.values["thrust"][order], columns.lines[order]
+    falls = np.diff(thrust, axis=1) < 0
+    falls[:, -1] |= thrust[:, -1] == thrust[:, 0]
+    for row, place in np.argwhere(falls).tolist():
+        columns.table.fault(
+            lines[row, place + 1],
+            f"thrust is {thrust[row, place + 1]:g} N, and {thrust[row, place]:g} N at less "
+            f"throttle on line {lines[row, place]}. It must rise: mend one of the two.",
+        )
+    columns.table.raise_faults()
+
+
+def deck_text(deck: Deck) -> str:
+    used = "power (W)" if deck.electric else "fuel_flow (kg/s)"
+    rows = zip(deck.throttle, deck.speed, deck.altitude, deck.thrust, deck.consumption, strict=True)
+    return f"throttle,speed (m/s),altitude (m),thrust (N),{used}\n" + "".join(map(csv_line, rows))

@@ -1,0 +1,153 @@
+"""One file of a propeller's coefficients: UIUC's or any plain table, APC's, or JSBSim's."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError
+from pyomo_uav.files import tables
+from pyomo_uav.files.engines.columns import LIMIT, Wanted, read_columns
+
+_WANTED = {
+    "J": Wanted("", "j advanceratio advratio"),
+    "CT": Wanted("", "ct thrustcoefficient cthrust"),
+    "CP": Wanted("", "cp powercoefficient cpower"),
+    "rpm": Wanted("rpm", "rpm proprpm"),
+}
+_INCH, _MPH = 0.0254, 0.44704
+_LENGTHS = {"IN": _INCH, "FT": 0.3048, "M": 1.0}
+# UIUC's names: maker_DIAMETERxPITCH_run_RPM.txt. A larger size lacks its point, or is in mm.
+_UIUC, _LARGEST_IN_A_NAME = re.compile(r"([a-z0-9]+_(\d+(?:\.\d+)?)x[\d.]+)_.*?(?:_(\d{3,5}))?"), 30
+DIAMETER = "diameter in m:"
+
+
+class Rows(NamedTuple):
+    """``values`` has the columns line, J, C_T, C_P and rpm. J is NaN in a static test."""
+
+    path: Path
+    values: Array
+    diameter: float | None = None
+    name: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def rows_in(path: Path) -> Rows:
+    is_workbook = path.suffix.lower() in (".xlsx", ".ods")
+    text = "" if is_workbook else tables.read_text(path, LIMIT.megabytes)
+    if text.lstrip().startswith("<"):
+        return _from_jsbsim(path, text)
+    return _from_apc(path, text) if re.search(r"PROP +RPM *=", text) else _from_a_table(path, text)
+
+
+def _from_a_table(path: Path, text: str) -> Rows:
+    table, header, lines, values = read_columns(path, _WANTED)
+    for name in ("CT", "CP", *["J"] * ("rpm" not in values)):
+        if name not in values:
+            table.fault(header.number, f"{name} is missing. Give the columns J, CT and CP.")
+    table.raise_faults()
+    named, stated = _UIUC.fullmatch(path.stem), re.search(rf"{DIAMETER} (\d+\.\d+)", text)
+    diameter = float(stated[1]) if stated else None
+    if named and float(named[2]) <= _LARGEST_IN_A_NAME:
+        diameter = diameter or float(named[2]) * _INCH
+    rpm = values.get("rpm", np.full(len(lines), float(named[3] or 0) if named else 0.0))
+    advance = values.get("J", np.full(len(lines), np.nan))
+    rows = np.column_stack([lines, advance, values["CT"], values["CP"], rpm])
+    return Rows(path, rows, diameter, named[1] if named else "")
+
+
+def _from_apc(path: Path, text: str) -> Rows:
+    """Both of its layouts begin V, J, Pe, Ct, Cp."""
+    rows, sizes, rpm, unsolved = [], [], 0.0, 0
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.split()
+        if block := re.search(r"PROP +RPM *= *(\d+)", line):
+            rpm = float(block[1])
+        elif rpm and words and re.fullmatch(r"\d+\.\d+", words[0]):
+            if "nan" in line.lower() or len(words) < 5:
+                unsolved += 1
+                continue
+            speed, advance, _, thrust, power = _numbers(path, f", line {number}", words[:5])
+            rows.append([number, advance, thrust, power, rpm])
+            sizes += [speed * _MPH * 60 / (rpm * advance)] if advance > 0.2 else []
+    diameter = float(np.median(sizes)) if sizes else None
+    # J has too few digits for more than a check of the name, in which 105 may mean 10.5.
+    if diameter and (name := re.match(r"\s*(\d+(?:\.\d+)?)x", text)):
+        named = (float(name[1]) * _INCH / 10**shift for shift in range(3))
+        diameter = next((size for size in named if abs(size / diameter - 1) < 0.02), diameter)
+    notes = (f"{unsolved} rows of {path.name} have no figures, and were left out.",) * bool(
+        unsolved
+    )
+    return Rows(path, np.reshape(rows, (-1, 5)), diameter, notes=notes)
+
+
+def _numbers(path: Path, where: str, words: list[str]) -> list[float]:
+    try:
+        numbers = list(map(float, words))
+    except ValueError:
+        numbers = []
+    if not numbers or not np.isfinite(numbers).all():
+        raise InputError(f"{path}{where}: {' '.join(words)[:60]!r} should be numbers. Mend it.")
+    return numbers
+
+
+def _from_jsbsim(path: Path, text: str) -> Rows:
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: it declares XML entities. Write their values in their place.")
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}: it is not well-formed XML ({error}). Mend it there.") from None
+
+    def number(tag: str, default: float) -> float:
+        written = root.findtext(tag)
+        return default if written is None else _numbers(path, f", <{tag}>", [written.strip()])[0]
+
+    if number("minpitch", 0) != number("maxpitch", number("minpitch", 0)) and any(
+        len(table.findall("independentVar")) > 1 or _is_by_pitch(table)
+        for table in root.iter("table")
+    ):
+        raise InputError(
+            f"{path}: its pitch varies, which a table cannot say. Give an engine_deck."
+        )
+    pitch = number("minpitch", 0)
+    thrust, power = (_jsbsim_table(path, root, name, pitch) for name in ("C_THRUST", "C_POWER"))
+    thrust = thrust[(thrust[:, 0] >= power[0, 0]) & (thrust[:, 0] <= power[-1, 0])]
+    advance, none = thrust[:, 0], np.zeros(len(thrust))
+    coefficients = (
+        number("ct_factor", 1) * thrust[:, 1],
+        number("cp_factor", 1) * np.interp(advance, *power.T),
+    )
+    size = root.find("diameter")
+    unit = _LENGTHS.get("FT" if size is None else size.get("unit", "FT").upper(), 0.0)
+    ignored = [t.get("name", "")[:40] for t in root.iter("table")]
+    ignored = [name for name in ignored if name not in ("C_THRUST", "C_POWER")]
+    ignored += ["gearratio"] * (number("gearratio", 1) != 1)
+    notes = (f"Of {path.name}, {', '.join(ignored)} went unused.",) * bool(ignored)
+    rows = np.column_stack([none, advance, *coefficients, none])
+    return Rows(path, rows, number("diameter", 0) * unit or None, notes=notes)
+
+
+def _lines_of(table: Any) -> list[list[str]]:
+    return [
+        line.split() for line in (table.findtext("tableData") or "").split("\n") if line.strip()
+    ]
+
+
+def _is_by_pitch(table: Any) -> bool:
+    lines = _lines_of(table)
+    return len(lines) > 1 and len(lines[0]) == len(lines[1]) - 1
+
+
+def _jsbsim_table(path: Path, root: Any, name: str, pitch: float) -> Array:
+    table = next((table for table in root.iter("table") if table.get("name") == name), None)
+    lines = (
+        [] if table is None else [_numbers(path, f", {name}", line) for line in _lines_of(table)]
+    )
+    angles = lines.pop(0) if lines and _is_by_pitch(table) else [pitch]
+    if not lines or any(len(line) != len(angles) + 1 for line in lines):
+        raise InputError(f"{path}: it needs a table {name}, with J and a coefficient in each row.")
+    return np.array(sorted([line[0], np.interp(pitch, angles, line[1:])] for line in lines))

@@ -1,0 +1,96 @@
+"""What an engine from a table does along the cycle, and where its data hold the answer back."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case
+from pyomo_uav.aircraft.engines import TABLE_EDGE, DeckEngine, Motor, Tabled, TabledPropeller
+from pyomo_uav.arrays import Array
+from pyomo_uav.results.table import throttle_of
+from pyomo_uav.search import SAMPLES, Found
+
+# Within this share of a limit, the flight is on it.
+_ON_IT = 1e-3
+# A fit that misses its rows by this share can move a saving by a point or more.
+_POOR_FIT = 0.02
+
+
+def operating_point(case: Case, throttle: Any, speed: Any, height: Any) -> dict[str, Array]:
+    """Of one propeller from a table. The efficiency is from the battery or the shaft to the air."""
+    engine, density = case.one_engine, case.density_at(height)
+    revolutions, torque = engine.shaft(throttle, speed, density)
+    point, supplied = {"rpm": 60 * revolutions}, 2 * math.pi * revolutions * torque
+    if isinstance(engine.drive, Motor):
+        point["current"] = engine.drive.state(revolutions, torque)[0]
+        supplied = engine.consumption(throttle, speed, density)
+    return {**point, "efficiency": engine.thrust(throttle, speed, density) * speed / supplied}
+
+
+def notes(found: Found) -> Iterator[str]:
+    case, engine = found.case, found.case.one_engine
+    if not isinstance(engine, Tabled):
+        return
+    if isinstance(engine, TabledPropeller):
+        yield from _on_the_propeller(case, engine)
+    if isinstance(engine, DeckEngine):
+        thrust, used = engine.deck.errors
+        yield (
+            f"The engine deck was fitted with a misfit (rms) of {thrust:.2%} in thrust and "
+            f"{used:.2%} in consumption."
+            + " That is poor, and the saving is no surer."
+            * (max(thrust, used) > _POOR_FIT)
+        )
+    cycle, level = found.solution.candidate, found.level
+    columns = cycle.by_cell(SAMPLES)
+    running = columns.get("burning", 1 + 0 * columns["z"]) > 0.5
+    flights = {"Level flight": np.array([[level.throttle], [level.speed], [level.altitude]])}
+    if not found.is_level:
+        throttle = np.where(running, throttle_of(cycle, columns), np.nan)
+        flights["The cycle"] = np.array([throttle, columns["speed"], columns["z"]]).reshape(3, -1)
+    for flight, points in flights.items():
+        if edges := list(_edges(case, engine, *points)):
+            yield (
+                f"{flight} is held back by {' and '.join(edges)}. Nothing is extrapolated: "
+                "add rows beyond that, or the saving may be wrong."
+            )
+
+
+def _on_the_propeller(case: Case, engine: TabledPropeller) -> Iterator[str]:
+    assert case.propeller is not None
+    fit, stated = engine.fit, case.propeller.diameter
+    yield from case.propeller.notes
+    peaks = [
+        "{:.3f} at J = {:.2f}".format(*fit.peak(rpm)) + f" and {rpm:.0f} rpm" * bool(rpm)
+        for rpm in fit.speeds
+    ]
+    yield (
+        f"The propeller was fitted from J = {fit.advance_range[0]:.2f} to "
+        f"{fit.advance_range[1]:.2f}, with a misfit (rms) of {fit.errors[0]:.1%} in C_T and "
+        f"{fit.errors[1]:.1%} in C_P. Its peak efficiency is {'; '.join(peaks)}."
+    )
+    if stated and not math.isclose(stated, engine.diameter, rel_tol=0.02):
+        yield (
+            f"The table is of a {stated:.3g} m propeller, and propeller_diameter is "
+            f"{engine.diameter:.3g} m. Its coefficients were used at that size."
+        )
+
+
+def _edges(case: Case, engine: Tabled, throttle: Array, speed: Array, z: Array) -> Iterator[str]:
+    for what, unit, values, ends, scale in (
+        ("speed", "m/s", speed, engine.speed_range, speed.max()),
+        ("altitude", "m", z, case.height_range if np.ptp(z) else (), np.ptp(z)),
+    ):
+        for end, side in zip(ends, ("least", "greatest"), strict=False):
+            if np.abs(values - end).min() < _ON_IT * scale:
+                yield f"the {side} {what} of {engine.source}, {end:.4g} {unit}"
+    if isinstance(engine, TabledPropeller):
+        limits = engine.limits(speed, case.density_at(z))
+        least = np.min([own + 0 * speed for own in limits.values()], axis=0)
+        if (throttle[limits.get(TABLE_EDGE) == least] > 1 - _ON_IT).any():
+            yield TABLE_EDGE
+        pulls = engine.fit.thrust(engine.fit.advance_range[1], least.mean()) > _ON_IT
+        if pulls and (throttle < _ON_IT).any():
+            yield "the greatest J of the propeller's table"

@@ -1,0 +1,130 @@
+"""How sure a saving is: the cycle that was found, flown by aircraft at the ends of their ranges.
+
+Nothing is optimised again. The throttle, the load and the speeds stay as they are, unless the
+aircraft must fly faster to stay above its stall. The burn and the glide each last until they have
+changed the energy by as much as before.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case, Engine, level_flight
+from pyomo_uav.arrays import Array
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.results.table import throttle_of
+from pyomo_uav.search import GLIDE, SAMPLES, Found, modes
+
+_SIMPSON = np.array([1, 4, 2, 4, 2, 4, 1]) / 18
+_NO_EFFECT = 1e-8
+# Time constants after which a lag has forgotten where it began.
+_FORGOTTEN = 8
+
+
+class SavingRange(NamedTuple):
+    """``assumed`` names the rows that are in doubt, the one with the largest effect first."""
+
+    least: float
+    most: float
+    assumed: list[str]
+
+
+def saving_range(found: Found) -> SavingRange | None:
+    """None where nothing is in doubt."""
+    estimates = found.case.estimates
+    if not estimates:
+        return None
+    if found.is_level:
+        return SavingRange(0.0, 0.0, list(estimates))
+    flight = _Flight(found)
+    alone = {name: [flight.saving({name: end}) for end in ends] for name, ends in estimates.items()}
+    effects = {name: np.ptp([*savings, flight.nominal]) for name, savings in alone.items()}
+    assumed = sorted(
+        (name for name in effects if effects[name] > _NO_EFFECT), key=effects.__getitem__
+    )
+    assumed.reverse()
+    if not assumed:
+        return None
+
+    def farthest(sign: int) -> float:
+        """From the corner that the rows point to one by one, each is tried at its other end."""
+        ends = {name: int(np.argmax(sign * np.array(alone[name]))) for name in assumed}
+        reached = [flight.nominal, *np.ravel(list(alone.values()))]
+        for turned in (None, *assumed):
+            tried = {name: 1 - end if name == turned else end for name, end in ends.items()}
+            saving = flight.saving({name: estimates[name][end] for name, end in tried.items()})
+            if all(sign * saving >= sign * other for other in reached):
+                ends = tried
+            reached.append(saving)
+        return float(sign * max(sign * saving for saving in reached))
+
+    return SavingRange(farthest(-1), farthest(1), assumed)
+
+
+class _Flight:
+    def __init__(self, found: Found) -> None:
+        cycle, self._case = found.solution.candidate, found.case
+        self._height = found.level.altitude
+        self._columns = {name: own.ravel() for name, own in cycle.by_cell(SAMPLES).items()}
+        self._seconds = np.outer(cycle.period * cycle.path.widths, _SIMPSON).ravel()
+        self._burning = np.repeat(modes(cycle, found.level) != GLIDE, SAMPLES)
+        self._throttle = throttle_of(cycle, self._columns)
+        self._running = self._burning | (not found.case.powerplant.stops)
+
+        self.nominal = 1 - found.solution.objective / found.level.consumption
+        self._climb = self._legs(found.case, self._throttle)[0]
+        self._bias = 0.0
+        self._bias = self.nominal - self.saving({})
+
+    def saving(self, changes: Mapping[str, float]) -> float:
+        """An aircraft that cannot fly the cycle saves nothing by it."""
+        try:
+            case = self._case.replace(**changes)
+            level = level_flight(case, self._height)
+        except (InputError, SolveError):
+            return 0.0
+        for throttle in (self._throttle, 1.0 * self._burning):
+            climb, used = self._legs(case, throttle)
+            if (climb * self._climb > 0).all() or not self._climb.all():
+                stretch = self._climb / climb if self._climb.all() else np.ones(2)
+                spent = stretch @ used + level.restart_cost * (not self._running.all())
+                period = stretch @ self._by_leg(np.ones(len(throttle)))
+                return float(1 - spent / period / level.consumption + self._bias)
+        return 0.0
+
+    def _legs(self, case: Case, throttle: Array) -> tuple[Array, Array]:
+        """For the burn and for the glide: the energy height gained, and the consumption."""
+        columns, engine = self._columns, case.powerplant
+        own, speed = self._case, columns["speed"]
+        density, before = (each.density_at(columns["z"]) + 0 * speed for each in (case, own))
+        loading = case.weight / case.wing_area / (own.weight / own.wing_area)
+        lift = own.wing.coefficients(columns["alpha"])[0] * loading * before / density
+        lifts, drags = case.wing.coefficients(np.linspace(*case.alpha_range, 200))
+        faster = max(1, (lift.max() / lifts[-1]) ** 0.5, case.speed_range[0] / speed.min())
+        speed, drag = faster * speed, np.interp(lift / faster**2, lifts, drags)
+        pressure = density / 2 * speed**2
+        outputs: list[Any] = [engine.thrust, engine.consumption]
+        if isinstance(case.engine, Engine):  # A user's own may not take arrays.
+            outputs = list(map(np.vectorize, outputs))
+        spool = self._lagged(throttle, case.spool_time)
+        thrust, used = (output(spool, speed, density) for output in outputs)
+        thrust = np.where(self._running, thrust, -engine.stopped_drag_area * pressure)
+        used = np.where(self._running, used, case.payload_power or 0.0)
+        excess = (thrust - drag * pressure * case.wing_area) * speed / case.weight
+        return self._by_leg(excess), self._by_leg(used)
+
+    def _by_leg(self, rates: Array) -> Array:
+        amounts = rates * self._seconds
+        return np.array([amounts[self._burning].sum(), amounts[~self._burning].sum()])
+
+    def _lagged(self, throttle: Array, spool_time: float | None) -> Array:
+        if not spool_time:
+            return throttle
+        spool, lagged = throttle[-1], np.empty(len(throttle))
+        kept = np.exp(-self._seconds / spool_time).tolist()
+        for _ in range(2 + min(int(_FORGOTTEN * spool_time / self._seconds.sum()), 50)):
+            for place, (command, share) in enumerate(zip(throttle.tolist(), kept, strict=True)):
+                before, spool = spool, command + (spool - command) * share
+                lagged[place] = (before + spool) / 2
+        return lagged
