@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 # Each name is imported at its first use, so that `pyomo_uav.fpsed` and `--help` load no Pyomo.
 _HOMES = {
     "aircraft": ("Case", "Engine", "build_model"),
-    "api": ("compare", "endurance", "solve"),
+    "api": ("autopilot", "compare", "endurance", "solve"),
     "cycle": ("Cycle",),
     "errors": ("InputError", "SolveError"),
     "files.cases": ("read_case",),
@@ -23,7 +23,7 @@ __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from pyomo_uav.aircraft import Case, Engine, build_model
-    from pyomo_uav.api import compare, endurance, solve
+    from pyomo_uav.api import autopilot, compare, endurance, solve
     from pyomo_uav.cycle import Cycle
     from pyomo_uav.errors import InputError, SolveError
     from pyomo_uav.files.cases import read_case

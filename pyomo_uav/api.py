@@ -1,13 +1,15 @@
-"""``solve``, ``compare`` and ``endurance``, as scripts call them."""
+"""``solve``, ``compare``, ``endurance`` and ``autopilot``, as scripts call them."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pyomo_uav.aircraft import Case
 from pyomo_uav.cycle import Cycle
 from pyomo_uav.errors import InputError
+from pyomo_uav.flight_plan import FlightPlan
 from pyomo_uav.periodic import TOLERANCE, WORKSPACE, Refinement
 from pyomo_uav.results import Endurance, whole_flight
 from pyomo_uav.search import Settings, search
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[str, float], None]
+# The optimum is only a start and a yardstick here, and is quoted to two decimals of a point.
+_AUTOPILOT_TOLERANCE = 1e-5
 
 
 def solve(
@@ -75,6 +79,27 @@ def endurance(
     """
     settings = Settings(WORKSPACE.solver(solver), progress=progress)
     return whole_flight(_a_case(case), fuel, energy, settings)
+
+
+@in_turn
+def autopilot(
+    case: Case, *, home_altitude: float = 0.0, solver: Any = None, progress: Progress | None = None
+) -> FlightPlan:
+    """The best sawtooth that a stock autopilot can fly, with its saving as flown under feedback.
+
+    home_altitude: the height of the field, from which ArduPlane's parameters count.
+    """
+    if _a_case(case).band is None:
+        raise InputError(
+            f"{case.name} has no heights to switch at. Give altitude_min and altitude_max, "
+            "or an --altitude-band."
+        )
+    if not math.isfinite(home_altitude):
+        raise InputError(f"The home altitude is {home_altitude}. Give a finite number.")
+    optimum = solve(case, solver=solver, tolerance=_AUTOPILOT_TOLERANCE, progress=progress)
+    if progress is not None:
+        progress("Flying the sawtooth under feedback", 0.9)
+    return FlightPlan(optimum, home_altitude)
 
 
 def _a_case(case: Any) -> Case:

@@ -3,9 +3,11 @@
 plain: 200 aircraft, each of which must beat level flight.
 limited: 50 with a random height band and random speed and load limits.
 propellers: 100 piston and electric ones, with a band, random limits and a shortest burn.
+autopilots: 30 of those that gain, whose flown sawtooth must come within 2.5 points of the optimum.
 baselines: 10 on which each baseline must lie between FIPS-ED and level flight.
 """
 
+import itertools
 import sys
 import time
 
@@ -29,6 +31,12 @@ def propellers(seed):
     return cycle.verified, cycle.saving
 
 
+def autopilots(_, seeds=itertools.count()):  # noqa: B008
+    plans = (pyomo_uav.autopilot(fleet.propeller_aircraft(seed)) for seed in seeds)
+    plan = next(plan for plan in plans if plan.optimal_saving > 0)
+    return plan.low is not None and plan.optimal_saving - plan.saving < 0.025, plan.saving
+
+
 def baselines(seed):
     steady, ours, *others = pyomo_uav.compare(fleet.aircraft(seed))["saving"]
     return all(steady < saving < ours for saving in others), ours
@@ -38,6 +46,7 @@ TRIALS = {
     "plain": (plain, 200),
     "limited": (limited, 50),
     "propellers": (propellers, 100),
+    "autopilots": (autopilots, 30),
     "baselines": (baselines, 10),
 }
 

@@ -13,9 +13,14 @@ from pyomo_uav.aircraft.engine_rules import REPLACES, Charge
 from pyomo_uav.aircraft.engines import Deck, Engine, Installed, PropellerTable, assembled
 from pyomo_uav.aircraft.validation import CaseError, faults_of, quantity
 from pyomo_uav.aircraft.wings import FittedWing, ParabolicWing, Polar
+from pyomo_uav.roots import root
 
 _DEFAULT_ALPHA = math.radians(10)
 _SECTION_OSWALD, _SECTION_OSWALD_RANGE = 0.9, (0.7, 0.95)
+# As the bank nears 90°, the lift that is left to carry the weight has an infinite slope.
+_STEEPEST_BANK = math.radians(75)
+# In metres: the climb that is allowed for where no band says.
+_HIGHEST_ZOOM = 500.0
 _ANY_PROPELLER, _ELECTRIC = ("piston", "electric"), ("electric",)
 _CAN_STOP = (*_ANY_PROPELLER, "deck")
 
@@ -86,6 +91,15 @@ class Case:
     load_factor_max: float | None = quantity("")
     gamma_max: float | None = quantity("rad", above=0, most=math.pi / 2)
     burn_min: float | None = quantity("s", least=0)
+    altitude_min: float | None = quantity("m")
+    altitude_max: float | None = quantity("m")
+    pitch_max: float | None = quantity("rad", above=0, most=math.pi / 2)
+    cl_max: float | None = quantity("", above=0, most=6)
+    stall_margin: float | None = quantity("", least=1, most=5)
+
+    objective: str | None = None
+    headwind: float | None = quantity("m/s")
+    loiter_radius: float | None = quantity("m", above=0)
 
     ranges: tuple[tuple[str, float, float], ...] = ()
 
@@ -103,11 +117,27 @@ class Case:
         for name in UNITS:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
-        low, high = self.alpha_range
-        if not low < high:
-            degrees = f"{math.degrees(low):.3g}° to {math.degrees(high):.3g}°"
+        self._require_room_for_alpha()
+
+    def _require_room_for_alpha(self) -> None:
+        (least, most), (low, high) = self.wing_alpha_range, self.alpha_range
+        if not least < most:
+            degrees = f"{math.degrees(least):.3g}° to {math.degrees(most):.3g}°"
             text = f"α would have to run from {degrees}. Widen alpha_min or alpha_max."
             raise CaseError([(("alpha_min", "alpha_max", "polar"), text)])
+        if not least < high:
+            text = (
+                "cl_max and stall_margin allow less lift than alpha_min gives. Relax one of them."
+            )
+            raise CaseError([(("cl_max", "stall_margin", "alpha_min"), text)])
+        if not low < high:
+            lift = self.wing.coefficients(high)[0]
+            tightest = _given(self.loiter_radius) * self._least_lift / max(lift, 1e-9)
+            text = (
+                f"loiter_radius is {self.loiter_radius:g} m, and at any speed the wing cannot turn "
+                f"within {tightest:.3g} m. Give a wider circle."
+            )
+            raise CaseError([(("loiter_radius",), text)])
 
     def replace(self, **changes: Any) -> Case:
         """A copy with some rows changed, and no longer in doubt.
@@ -128,7 +158,39 @@ class Case:
     @property
     def searches_short_periods(self) -> bool:
         """With no band and no period, the search stays near the phugoid's."""
-        return self.altitude_band is None and self.period_min is None and self.period_max is None
+        return self.band is None and self.period_min is None and self.period_max is None
+
+    @property
+    def is_between_heights(self) -> bool:
+        """With a floor and a ceiling, the cycle may start anywhere between them."""
+        return self.altitude_min is not None and self.altitude_max is not None
+
+    @property
+    def start(self) -> float:
+        """The height at which the cycle starts, or at which its guess does."""
+        floor = _given(self.altitude_min, -math.inf)
+        return floor if self.is_between_heights else max(self.altitude, floor)
+
+    @property
+    def band(self) -> float | None:
+        """The height through which a cycle can climb, if that is limited."""
+        room = _given(self.altitude_max, math.inf) - self.start
+        band = min(self.altitude_band or math.inf, room)
+        return band if band < math.inf else None
+
+    @property
+    def seeks_range(self) -> bool:
+        return self.objective == "range"
+
+    def cost(self, consumption: Any, along_the_track: Any) -> Any:
+        """What is minimised, given the mean consumption and horizontal airspeed."""
+        if self.seeks_range:
+            return consumption / (along_the_track - (self.headwind or 0.0))
+        return consumption
+
+    def turning_lift(self, density: Any) -> Any:
+        """The C_L that the circle takes in level flight, at any speed."""
+        return 2 * self.mass / (density * self.wing_area * (self.loiter_radius or math.inf))
 
     def density_at(self, altitude: Any) -> Any:
         return air.standard_density(altitude) if self.density is None else self.density
@@ -147,8 +209,29 @@ class Case:
     def alpha_rows(self) -> tuple[float, float]:
         return _given(self.alpha_min, -_DEFAULT_ALPHA), _given(self.alpha_max, _DEFAULT_ALPHA)
 
+    @property
+    def stall_lift(self) -> float:
+        return self.cl_max or self.wing.coefficients(self.wing_alpha_range[1])[0]
+
+    @property
+    def _least_lift(self) -> float:
+        thinnest = self.density_at(self.start + (self.band or _HIGHEST_ZOOM))
+        return float(self.turning_lift(thinnest) / math.sin(_STEEPEST_BANK))
+
     @cached_property
     def alpha_range(self) -> tuple[float, float]:
+        """The wing's angles that keep the margin over the stall, and enough lift for the circle."""
+        low, high = ends = self.wing_alpha_range
+
+        def alpha_at(lift: float) -> float:
+            return root(lambda alpha: self.wing.coefficients(alpha)[0] - lift, *ends)
+
+        if self.cl_max or self.stall_margin:
+            high = alpha_at(self.stall_lift / (self.stall_margin or 1) ** 2)
+        return alpha_at(self._least_lift) if self.loiter_radius else low, high
+
+    @cached_property
+    def wing_alpha_range(self) -> tuple[float, float]:
         """The case's limits on α, within the polar's rows below the stall."""
         low, high = self.alpha_rows
         if isinstance(self.wing, FittedWing):
@@ -186,7 +269,12 @@ class Case:
 
     @property
     def height_range(self) -> tuple[float, float]:
-        """The heights that the engine's data cover."""
+        """The floor and the ceiling, within the engine's data."""
+        low, high = self.engine_heights
+        return max(low, _given(self.altitude_min, low)), min(high, _given(self.altitude_max, high))
+
+    @property
+    def engine_heights(self) -> tuple[float, float]:
         everywhere = -math.inf, math.inf
         return everywhere if self.density else getattr(self.one_engine, "height_range", everywhere)
 

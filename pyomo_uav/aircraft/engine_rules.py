@@ -80,7 +80,8 @@ def _faults_in_the_drive(case: Any) -> Iterator[Fault]:
     for name in (*MOTOR, "battery_voltage", "propeller") if motor else ():
         if getattr(case, name) is None:
             what = "the path of its table of C_T and C_P" if name == "propeller" else "its value"
-            yield (name,), f"{name} is missing, and {motor[0]} needs it. Add a row with {what}."
+            instead = f", or remove {motor[0]} and give power_max"
+            yield (name,), f"{name} is missing, and {motor[0]} needs it. Add {what}{instead}."
     for name in _given(case, _ONLY_WITH_A_MOTOR) if case.engine == "electric" and not motor else ():
         yield (name,), f"{name} goes with {', '.join(MOTOR)}. Add those, or remove it."
     constants = case.motor_idle_current, case.motor_resistance, case.battery_voltage
@@ -104,10 +105,11 @@ def _faults_in_the_deck(case: Any) -> Iterator[Fault]:
             "or remove the engine row. Its power is what the battery supplies.",
         )
     low, high = min(deck.altitude), max(deck.altitude)
-    if low == high or not isinstance(case.density or case.altitude, float | int):
+    heights = case.density, case.altitude, case.altitude_min, case.altitude_max
+    if low == high or not all(isinstance(row, float | int | None) for row in heights):
         return
-    if case.density is None and not low <= case.altitude <= high:
-        where = f"altitude is {case.altitude:g} m"
+    if case.density is None and not low <= case.start <= high:
+        where = f"the cycle starts at {case.start:g} m"
     elif case.density and not air.standard_density(high) <= case.density * (
         1 - 1e-4
     ) <= air.standard_density(low):

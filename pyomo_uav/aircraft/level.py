@@ -2,22 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-
-import numpy as np
+from functools import cache, partial
 
 from pyomo_uav.aircraft.case import Case
 from pyomo_uav.aircraft.engines import Tabled, cost_of_a_start
 from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.roots import least, root
 
-_SCAN = 17
 # Flight at less lift than this would be at absurd speed.
 _LEAST_LIFT = 1e-3
 # Two level flights whose consumptions are within this share of each other are equally good.
 _TIE = 1e-10
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -33,11 +29,14 @@ class LevelFlight:
     sink_rate: float
     altitude: float
     #: What a start costs, in kg or J, if the engine stops.
-    restart_cost: float = 0.0
+    restart_cost: float
+    ground_speed: float
+    #: What is minimised: the consumption, or for range that per metre over the ground.
+    cost: float
 
 
-class _NotCovered(InputError, SolveError):
-    """The engine's data end short of level flight. That is bad input, and also no answer."""
+class _BadInput(InputError, SolveError):
+    """Rows that rule out level flight. That is bad input, and also no answer."""
 
 
 def _data_of(case: Case) -> str:
@@ -46,14 +45,17 @@ def _data_of(case: Case) -> str:
 
 
 def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
-    """Raises SolveError, with the reason, if the aircraft cannot fly level at all."""
-    altitude = case.altitude if altitude is None else altitude
-    engine, density = case.powerplant, case.density_at(altitude)
-    lift_at_unit_speed = 2 * case.weight / (density * case.wing_area)
+    """By default at the start, or at the best height between a floor and a ceiling.
 
-    def flown(alpha: float) -> tuple[float, float]:
-        lift, drag = case.wing.coefficients(alpha)
-        return math.sqrt(lift_at_unit_speed / lift), case.weight * drag / lift
+    Raises SolveError, with the reason, if the aircraft cannot fly level at all.
+    """
+    if altitude is None:
+        start = level_flight(case, case.start)
+        return (
+            best_level_flight(case, start, *case.height_range) if case.is_between_heights else start
+        )
+    engine, density = case.powerplant, case.density_at(altitude)
+    flown, wind = partial(trim, case, density), case.headwind or 0.0
 
     @cache
     def demand(alpha: float) -> float:
@@ -69,8 +71,16 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
     def consumption(alpha: float) -> float:
         return engine.consumption(throttle_at(alpha), flown(alpha)[0], density)
 
-    low, high = alpha_within_speed_limits(case, lift_at_unit_speed)
-    easiest = _least(demand, low, high)
+    def cost(alpha: float) -> float:
+        speed = flown(alpha)[0]
+        return (
+            case.cost(consumption(alpha), speed)
+            if speed > wind or not case.seeks_range
+            else math.inf
+        )
+
+    low, high = alpha_within_speed_limits(case, density)
+    easiest = least(demand, low, high)
     if demand(easiest) > 1:
         speed, drag = flown(easiest)
         raise SolveError(
@@ -87,7 +97,7 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
         if demand(end) >= 0
     ]
     if not stretches and isinstance(case.one_engine, Tabled):
-        raise _NotCovered(
+        raise _BadInput(
             f"{_data_of(case)} has no thrust as low as level flight needs, which is at most "
             f"{max(flown(low)[1], flown(high)[1]):.4g} N. Add rows at a lighter load."
         )
@@ -96,7 +106,12 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
             f"{case.name} cannot hold level flight: even at idle its thrust is more than its drag, "
             f"{max(flown(low)[1], flown(high)[1]):.4g} N. Lower thrust_min, or raise speed_max."
         )
-    alpha = min((_least(consumption, *sorted(ends)) for ends in stretches), key=consumption)
+    if (fastest := flown(min(map(min, stretches)))[0]) <= wind:
+        raise _BadInput(
+            f"headwind is {wind:g} m/s, and {case.name} holds level flight at {fastest:.3g} m/s at "
+            "most, so it makes no headway. Check the wind, speed_max and the engine."
+        )
+    alpha = min((least(cost, *sorted(ends)) for ends in stretches), key=cost)
     speed, drag = flown(alpha)
     return LevelFlight(
         speed=speed,
@@ -108,7 +123,17 @@ def level_flight(case: Case, altitude: float | None = None) -> LevelFlight:
         sink_rate=speed * drag / case.weight,
         altitude=altitude,
         restart_cost=cost_of_a_start(case, speed, density),
+        ground_speed=speed - wind,
+        cost=float(cost(alpha)),
     )
+
+
+def trim(case: Case, density: float, alpha: float) -> tuple[float, float]:
+    """The speed and the drag of level flight at this α, straight or on the circle."""
+    lift, drag = case.wing.coefficients(alpha)
+    if case.loiter_radius:
+        lift = math.sqrt(max(lift**2 - case.turning_lift(density) ** 2, _LEAST_LIFT**2))
+    return math.sqrt(2 * case.weight / (density * case.wing_area) / lift), case.weight * drag / lift
 
 
 def best_level_flight(case: Case, start: LevelFlight, lowest: float, highest: float) -> LevelFlight:
@@ -121,49 +146,66 @@ def best_level_flight(case: Case, start: LevelFlight, lowest: float, highest: fl
         try:
             return level_flight(case, lowest + share * (highest - lowest))
         except SolveError:  # A zoom can pass through heights that the aircraft cannot hold.
-            return dataclasses.replace(start, consumption=math.inf)
+            return dataclasses.replace(start, cost=math.inf)
 
     def beats(one: LevelFlight, other: LevelFlight) -> bool:
-        return one.consumption < other.consumption * (1 - _TIE)
+        return one.cost < other.cost * (1 - _TIE)
 
-    end, inward = min((0.0, 0.01), (1.0, 0.99), key=lambda pair: at(pair[0]).consumption)
+    end, inward = min((0.0, 0.01), (1.0, 0.99), key=lambda pair: at(pair[0]).cost)
     best = at(end)
     if any(beats(other, best) for other in (start, at(0.5), at(inward))):
-        best = at(_least(lambda share: at(share).consumption, 0.0, 1.0))
+        best = at(least(lambda share: at(share).cost, 0.0, 1.0))
     return best if beats(best, start) else start
 
 
 def consumption_per_metre(case: Case, level: LevelFlight) -> float:
-    """The slope of level flight's consumption against its height."""
+    """The slope of level flight's cost against its height."""
     if case.density is not None:
         return 0.0
     try:
-        rise = level.consumption - level_flight(case, level.altitude - 1.0).consumption
+        rise = level.cost - level_flight(case, level.altitude - 1.0).cost
     except SolveError:
         return 0.0
-    return rise if abs(rise) > _TIE * level.consumption else 0.0
+    return rise if abs(rise) > _TIE * level.cost else 0.0
 
 
 def alpha_within_speed_limits(
-    case: Case, lift_at_unit_speed: float, speed_cap: float = math.inf
+    case: Case, density: float, speed_cap: float = math.inf
 ) -> tuple[float, float]:
     low, high = case.alpha_range
-    least, most = (case.wing.coefficients(alpha)[0] for alpha in (low, high))
-    if most <= _LEAST_LIFT:
+    if pitch := case.pitch_max:
+        low, high = max(low, -pitch), min(high, pitch)
+    if low > high or case.wing.coefficients(high)[0] <= _LEAST_LIFT:
         raise SolveError(
             f"{case.name} cannot hold level flight: its wing gives no lift at the largest angle "
-            f"of attack, {math.degrees(high):.3g}°. Raise alpha_max or cl0."
+            f"of attack, {math.degrees(high):.3g}°. Raise alpha_max or cl0"
+            + (", or pitch_max." if case.pitch_max else ".")
         )
-    stall = math.sqrt(lift_at_unit_speed / most)
-    fastest = math.sqrt(lift_at_unit_speed / max(least, _LEAST_LIFT))
+
+    def alpha_at(speed: float) -> float:
+        lift = 2 * case.weight / (density * case.wing_area) / speed**2
+        lift = math.hypot(lift, case.turning_lift(density))
+        return root(lambda alpha: case.wing.coefficients(alpha)[0] - lift, low, high)
+
+    lightest = root(lambda alpha: case.wing.coefficients(alpha)[0] - _LEAST_LIFT, low, high)
+    stall, fastest = (trim(case, density, alpha)[0] for alpha in (high, lightest))
     slow, fast = (
         max(case.speed_min or 0.0, stall),
         min(case.speed_max or math.inf, fastest, speed_cap),
     )
+    if case.loiter_radius and case.load_factor_max and slow <= fast:
+        pull = case.gravity * math.sqrt(case.load_factor_max**2 - 1)
+        if (fast := min(fast, math.sqrt(pull * case.loiter_radius))) < slow:
+            load = math.hypot(1, slow**2 / case.loiter_radius / case.gravity)
+            raise _BadInput(
+                f"A loiter_radius of {case.loiter_radius:g} m takes {load:.3g} g at the least "
+                f"speed, {slow:.3g} m/s, and load_factor_max is {case.load_factor_max:g}. "
+                "Give a wider circle."
+            )
     covered = case.speed_range
     if slow <= fast and max(slow, covered[0]) > min(fast, covered[1]):
         own = case.one_engine.speed_range
-        raise _NotCovered(
+        raise _BadInput(
             f"{_data_of(case)} gives thrust from {own[0]:.3g} to {own[1]:.3g} m/s, and level "
             f"flight needs {slow:.3g} to {fast:.3g} m/s. "
             + ("Check motor_kv, the voltage and the diameter, or add" if case.propeller else "Add")
@@ -171,56 +213,13 @@ def alpha_within_speed_limits(
         )
     slow, fast = max(slow, covered[0]), min(fast, covered[1])
     if slow > fast:
+        slowest = "its stall_margin" if case.stall_margin else "alpha_max"
+        slowest += " on the circle" * bool(case.loiter_radius)
         conflict = (
-            f"speed_max is {fast:.4g} m/s, and at alpha_max it needs {stall:.4g} m/s"
+            f"speed_max is {fast:.4g} m/s, and at {slowest} it needs {stall:.4g} m/s"
             if fast < stall
             else f"speed_min is {slow:.4g} m/s, and at alpha_min it flies at {fastest:.4g} m/s"
         )
         raise SolveError(f"{case.name} cannot hold level flight: {conflict}. Relax one of the two.")
 
-    def alpha_at(speed: float) -> float:
-        lift = lift_at_unit_speed / speed**2
-        return root(lambda alpha: case.wing.coefficients(alpha)[0] - lift, low, high)
-
     return alpha_at(fast), high if slow == stall else alpha_at(slow)
-
-
-# SciPy has these two, but importing it takes several times as long as a whole solve.
-
-
-def root(function: Callable[[float], float], start: float, end: float) -> float:
-    """Where a monotonic function is zero, by the Illinois method; else the end nearer to it."""
-    at_start, at_end = function(start), function(end)
-    if at_start * at_end >= 0:
-        return start if abs(at_start) <= abs(at_end) else end
-    small = 1e-14 * min(abs(at_start), abs(at_end))
-    for _ in range(200):
-        middle = end - at_end * (end - start) / (at_end - at_start)
-        at_middle = function(middle)
-        if abs(at_middle) <= small or middle == end:
-            break
-        if at_middle * at_end < 0:
-            start, at_start = end, at_end
-        else:
-            at_start /= 2
-        end, at_end = middle, at_middle
-    return middle
-
-
-def _least(function: Callable[[float], float], low: float, high: float) -> float:
-    """Where a function is least: a scan, then golden sections around the best point."""
-    grid = np.linspace(low, high, _SCAN if high > low else 1).tolist()
-    best = min(range(len(grid)), key=lambda position: function(grid[position]))
-    left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    inner, outer = right - _GOLDEN * (right - left), left + _GOLDEN * (right - left)
-    at_inner, at_outer = function(inner), function(outer)
-    while abs(outer - inner) > 1e-9:
-        if at_inner < at_outer:
-            right, outer, at_outer = outer, inner, at_inner
-            inner = right - _GOLDEN * (right - left)
-            at_inner = function(inner)
-        else:
-            left, inner, at_inner = inner, outer, at_outer
-            outer = left + _GOLDEN * (right - left)
-            at_outer = function(outer)
-    return min(grid[best], inner, key=function)

@@ -62,7 +62,8 @@ def aircraft_model(
     m.alpha = over_time("alpha", *case.alpha_range)
     m.thrust = Var(m.t, initialize=level.thrust)
     m.x[0].fix(0.0)
-    m.z[0].fix(case.altitude)
+    if not case.is_between_heights:
+        m.z[0].fix(case.start)
 
     _add_air_forces(m, case)
     on_off = pulsed and bool(case.powerplant.stops or case.burn_min)
@@ -75,7 +76,10 @@ def aircraft_model(
     m.mean_consumption = Integral(m.t, rule=lambda m, t: m.consumption[t])
     restart = level.restart_cost if on_off else 0
     m.fuel_rate = Expression(expr=m.mean_consumption + (restart / m.period if restart else 0))
-    m.objective = Objective(expr=m.fuel_rate)
+    if case.seeks_range:
+        m.mean_speed = Integral(m.t, rule=lambda m, t: m.speed[t] * cos(m.gamma[t]))
+        m.per_metre = Expression(expr=case.cost(m.fuel_rate, m.mean_speed))
+    m.objective = Objective(expr=m.per_metre if case.seeks_range else m.fuel_rate)
     m.phase = Constraint(expr=m.gamma[0] == 0)
     m.cycle_rules = CycleRules(
         drift=[m.x],
@@ -138,10 +142,18 @@ def _add_engine(m: Any, case: Case, pulse: Any, on_off: bool) -> None:
 
 def _add_motion(m: Any, case: Case) -> None:
     g = case.gravity
+
+    def upward(m: Any, t: float) -> Any:
+        """The load factor in the vertical plane: L cos μ over the weight."""
+        if case.loiter_radius is None:
+            return m.load_factor[t]
+        inward = (m.speed[t] * cos(m.gamma[t])) ** 2 / (g * case.loiter_radius)
+        return (m.load_factor[t] ** 2 - inward**2) ** 0.5
+
     rates = {
         "x": lambda m, t: m.speed[t] * cos(m.gamma[t]),
         "z": lambda m, t: m.speed[t] * sin(m.gamma[t]),
-        "gamma": lambda m, t: g / m.speed[t] * (m.load_factor[t] - cos(m.gamma[t])),
+        "gamma": lambda m, t: g / m.speed[t] * (upward(m, t) - cos(m.gamma[t])),
         "speed": lambda m, t: (m.thrust[t] - m.drag[t]) / case.mass - g * sin(m.gamma[t]),
     }
 
@@ -156,9 +168,11 @@ def _add_motion(m: Any, case: Case) -> None:
 def _add_limits(m: Any, case: Case) -> None:
     """The limits that are not bounds of a variable. Each is named after its row of the case."""
     if (band := case.altitude_band) is not None:
-        m.floor = Var(initialize=case.altitude)
+        m.floor = Var(initialize=case.start)
         m.above_floor = Constraint(m.t, rule=lambda m, t: m.z[t] - m.floor >= 0)
         m.altitude_band = Constraint(m.t, rule=lambda m, t: m.z[t] - m.floor <= band)
+    if (pitch := case.pitch_max) is not None:
+        m.pitch_max = Constraint(m.t, rule=lambda m, t: (-pitch, m.gamma[t] + m.alpha[t], pitch))
     if (least := case.load_factor_min) is not None:
         m.load_factor_min = Constraint(m.t, rule=lambda m, t: m.load_factor[t] >= least)
     if (most := case.load_factor_max) is not None:
@@ -184,7 +198,8 @@ def _add_scales(m: Any, case: Case, level: LevelFlight, period: float) -> None:
         "spool": max(level.throttle, 0.01),
         "burning": max(level.throttle, 0.01),
         "mean_consumption": level.consumption,
-        "objective": level.consumption,
+        "mean_speed": level.speed,
+        "objective": level.cost,
     }
     m.scaling_factor = Suffix(direction=Suffix.EXPORT)
     for name, size in sizes.items():

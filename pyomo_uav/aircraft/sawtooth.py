@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft.case import Case
-from pyomo_uav.aircraft.level import LevelFlight, alpha_within_speed_limits, root
+from pyomo_uav.aircraft.level import LevelFlight, alpha_within_speed_limits, trim
 from pyomo_uav.aircraft.window import Window
 from pyomo_uav.arrays import Array
+from pyomo_uav.roots import root
 
 _ANGLES = 9
 # Shares of the fastest climb that is allowed. A slow one wastes less in the propeller's wake.
@@ -50,14 +51,19 @@ class Sawtooth(NamedTuple):
         )
         return (used + self.restart_cost) / self.period
 
+    def cost(self, case: Case) -> float:
+        speed = self.glide.speed + (self.climb.speed - self.glide.speed) * self.burn / self.period
+        is_lost = case.seeks_range and speed <= (case.headwind or 0)
+        return math.inf if is_lost else case.cost(self.consumption, speed)
+
 
 def best_sawtooth(case: Case, level: LevelFlight, window: Window) -> Sawtooth | None:
     """The best on a coarse grid, within the band, the longest period and the shortest burn."""
     engine, burn = case.powerplant, case.burn_min or 0.0
-    band, density = case.altitude_band or math.inf, case.density_at(case.altitude)
-    band = min(band, max(case.height_range[1] - case.altitude, 1.0))
+    band, density = case.band or math.inf, case.density_at(case.start)
+    band = min(band, max(case.height_range[1] - case.start, 1.0))
     # The engine has to reach the top, where the air is thinnest.
-    thinnest = case.density_at(case.altitude + min(band, level.sink_rate * window.longest))
+    thinnest = case.density_at(case.start + min(band, level.sink_rate * window.longest))
     steepest = math.sin(min(case.gamma_max or _STEEPEST, _STEEPEST))
     payload = case.payload_power or 0.0
     if burn >= window.longest:
@@ -86,23 +92,19 @@ def best_sawtooth(case: Case, level: LevelFlight, window: Window) -> Sawtooth | 
     teeth = []
     for alpha, speed, drag in trims:
         full = (engine.thrust(1.0, speed, thinnest) - drag) / case.weight
-        fastest = min(speed * min(full, steepest), slowest)
+        fastest = min(speed * min(full, steepest, (case.pitch_max or math.inf) - alpha), slowest)
         for climb in (climbing(alpha, speed, drag, s * fastest) for s in _CLIMBS if fastest > 0):
             for glide in glides:
                 height = min(band, window.longest / (1 / climb.climb_rate - 1 / glide.climb_rate))
                 teeth.append(Sawtooth(climb, glide, height, level.restart_cost))
-    return min(teeth, key=lambda tooth: tooth.consumption, default=None)
+    return min(teeth, key=lambda tooth: tooth.cost(case), default=None)
 
 
 def _trims(case: Case, level: LevelFlight, density: float) -> list[tuple[float, float, float]]:
     """Angles of attack within the speed limits, each with its speed and its drag."""
-    lift_at_unit_speed = 2 * case.weight / (density * case.wing_area)
-    low, high = alpha_within_speed_limits(case, lift_at_unit_speed, _FASTEST * level.speed)
-    trims = []
-    for alpha in [level.alpha, *np.linspace(low, high, _ANGLES).tolist()]:
-        lift, drag = case.wing.coefficients(alpha)
-        trims.append((alpha, math.sqrt(lift_at_unit_speed / lift), case.weight * drag / lift))
-    return trims
+    low, high = alpha_within_speed_limits(case, density, _FASTEST * level.speed)
+    angles = [level.alpha, *np.linspace(low, high, _ANGLES).tolist()]
+    return [(alpha, *trim(case, density, alpha)) for alpha in angles]
 
 
 def sawtooth_guess(
@@ -125,7 +127,7 @@ def sawtooth_guess(
         "period": np.array(tooth.period),
         "throttle": np.array(tooth.climb.throttle),
         "spool": blended(tooth.climb.throttle, 0.0),
-        "z": case.altitude + heights,
+        "z": case.start + heights,
         "gamma": blended(*(math.asin(max(leg.climb_rate / leg.speed, -1)) for leg in legs)),
         "speed": blended(*(leg.speed for leg in legs)),
         "alpha": blended(*(leg.alpha for leg in legs)),

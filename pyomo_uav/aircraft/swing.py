@@ -22,8 +22,9 @@ def swinging_guess(
     """Each variable of the model at these shares of the period."""
     room = [
         swing,
-        (case.gamma_max or math.inf) / _GAMMA_PER_SWING,
-        (case.altitude_band or math.inf) * case.gravity / (2 * level.speed**2),
+        min(case.gamma_max or math.inf, (case.pitch_max or math.inf) - level.alpha)
+        / _GAMMA_PER_SWING,
+        (case.band or math.inf) * case.gravity / (2 * level.speed**2),
         case.speed_range[1] / level.speed - 1,
         ((case.load_factor_max or math.inf) - 1) / 2,
     ]
@@ -36,7 +37,7 @@ def swinging_guess(
     pulse = duty / width * np.clip((width / 2 - from_middle) / (_NARROWEST / 2) + 0.5, 0, 1)
     return {
         "x": level.speed * period * shares,
-        "z": case.altitude + swing * level.speed**2 / case.gravity * (1 - np.cos(angle)),
+        "z": case.start + swing * level.speed**2 / case.gravity * (1 - np.cos(angle)),
         "gamma": _GAMMA_PER_SWING * swing * np.sin(angle),
         "speed": speed,
         "alpha": np.full(np.shape(shares), level.alpha),

@@ -14,6 +14,7 @@ from pyomo_uav.aircraft.engine_rules import (
     is_excused,
     kind_of,
 )
+from pyomo_uav.aircraft.mission_rules import faults_in_the_mission
 from pyomo_uav.aircraft.wings import Polar
 from pyomo_uav.errors import InputError
 
@@ -25,6 +26,12 @@ _HINTS = {
     "kg/(N*s)": 'If it is per hour, write its unit, such as "lb/lbf/h" or "kg/(N*h)".',
     "ohm": 'If it is in milliohms, write "mohm" in the unit column.',
     "kg/J": 'Write its unit, such as "g/kWh" or "lb/hp/h".',
+}
+_USUAL = {
+    "cd0": "0.02 to 0.04",
+    "oswald": "0.7 to 0.9",
+    "cl0": "0.1 to 0.4",
+    "cl_alpha": "4 to 5.5",
 }
 
 
@@ -50,7 +57,7 @@ def faults_of(case: Any) -> list[Fault]:
         for field in dataclasses.fields(case)
         if field.name not in unsound and getattr(case, field.name) is not None
     }
-    checks = _faults_in_the_wing, _contradictions, _faults_in_ranges
+    checks = _faults_in_the_wing, _contradictions, faults_in_the_mission, _faults_in_ranges
     return faults + [fault for check in checks for fault in check(case, sound)]
 
 
@@ -118,7 +125,8 @@ def _faults_in_the_wing(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
     if case.polar is None:
         for name in ("cd0", "oswald", "cl0", "cl_alpha"):
             if getattr(case, name) is None:
-                yield (name,), _missing(name, "1/rad" * (name == "cl_alpha")) + " (or give a polar)"
+                missing = _missing(name, "1/rad" * (name == "cl_alpha"))
+                yield (name,), f"{missing} (or give a polar). It is often {_USUAL[name]}."
     elif polar is not None:
         for name in ("cl0", "cl_alpha", *(() if polar.section else ("oswald",))):
             if getattr(case, name) is not None:
@@ -156,6 +164,7 @@ def _contradictions(case: Any, sound: dict[str, Any]) -> Iterator[Fault]:
         ("period_min", "period_max"): True,
         ("speed_min", "speed_max"): False,
         ("burn_min", "period_max"): False,
+        ("altitude_min", "altitude_max"): False,
     }
     for (low, high), may_meet in pairs.items():
         least, most = sound.get(low, -math.inf), sound.get(high, math.inf)

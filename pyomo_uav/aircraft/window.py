@@ -31,7 +31,7 @@ class Window(NamedTuple):
 
 def shortest_lap(case: Case, level: LevelFlight) -> float:
     """No shorter cycle is looked for, unless the case asks for one."""
-    return (SHORTEST if case.altitude_band is None else _SHORTEST_IN_A_BAND) * level.phugoid_period
+    return (SHORTEST if case.band is None else _SHORTEST_IN_A_BAND) * level.phugoid_period
 
 
 def period_window(case: Case, level: LevelFlight) -> Window:
@@ -45,7 +45,7 @@ def period_window(case: Case, level: LevelFlight) -> Window:
                 f"{_MOST * phugoid:.0f} s, which is {_MOST} phugoid periods."
             )
     shortest, longest = shortest_lap(case, level), LONGEST * phugoid
-    if case.altitude_band is not None:
+    if case.band is not None:
         longest = _MOST * phugoid  # It is the band that ends a cycle, however slow its climb.
     if case.period_max is not None:
         shortest, longest = min(shortest, case.period_max / 2), case.period_max

@@ -56,6 +56,9 @@ class Comparison:
 def compare_methods(
     case: Case, sharpness: float | None, harmonics: int | None, settings: Settings
 ) -> Comparison:
+    for name in ("loiter_radius", "altitude_min", "altitude_max", "pitch_max", "objective"):
+        if getattr(case, name) not in (None, "endurance"):
+            raise InputError(f"The baselines know nothing of {name}. Remove it, or use `solve`.")
     if not isinstance(case.powerplant, Jet) or case.spool_time:
         raise InputError(
             f"The baselines are laws for a jet, and {case.name} has another engine, or several, "

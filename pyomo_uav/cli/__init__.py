@@ -8,7 +8,18 @@ from collections.abc import Sequence
 import click
 
 from pyomo_uav import __version__
-from pyomo_uav.cli import check, compare, doctor, edges, endurance, example, paper, solve, sweep
+from pyomo_uav.cli import (
+    autopilot,
+    check,
+    compare,
+    doctor,
+    edges,
+    endurance,
+    example,
+    paper,
+    solve,
+    sweep,
+)
 from pyomo_uav.cli.terminal import tell
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.sweeps.executors import ONE_THREAD
@@ -26,7 +37,7 @@ def commands() -> None:
     """
 
 
-for module in (solve, check, compare, paper, endurance, sweep, edges, example, doctor):
+for module in (solve, autopilot, check, compare, paper, endurance, sweep, edges, example, doctor):
     commands.add_command(module.command)
 
 

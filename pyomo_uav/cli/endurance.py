@@ -21,7 +21,7 @@ def command(
     as_json: bool,
     **described: Any,
 ) -> None:
-    """Find the time aloft on a tank or a battery, cycling and level."""
+    """Find the time aloft and the distance on a tank or a battery, cycling and level."""
     from pyomo_uav.api import endurance
     from pyomo_uav.files.cases import parse_quantity
     from pyomo_uav.periodic import WORKSPACE
@@ -38,6 +38,8 @@ def command(
     summary = flight.summary()
     if not as_json:
         terminal.say(words.endurance_headline(flight))
+        far, steady = map(words.kilometres, (flight.distance, flight.steady_distance))
+        terminal.say_facts([("Distance", f"{far}, against {steady} in level flight")])
         terminal.say_table(words.grid(summary["schedule"]))
         terminal.say_notes(flight.notes)
     study.finish(summary, flight.schedule, lambda: pages.endurance_report(flight, chosen.name))

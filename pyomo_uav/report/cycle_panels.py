@@ -116,7 +116,7 @@ def period_curve(result: Result) -> Panel:
         if not result.is_level:
             axes.plot(
                 result.period,
-                unit.factor * result.consumption,
+                unit.factor * result.level.consumption * (1 - result.saving),
                 "*",
                 color=ORANGE,
                 markersize=13,

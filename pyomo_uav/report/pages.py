@@ -76,7 +76,7 @@ def _evidence(result: Result, rate: words.RateUnit) -> Section:
     facts = [(f"Closure of {name}", f"{miss:.1e}") for name, miss in check.closure.items()]
     facts += [
         ("Limits exceeded by", f"{check.violation:.1e}"),
-        ("Consumption flown", rate(check.objective, 9)),
+        ("Consumption flown", rate(result.flown_consumption, 9)),
         ("Estimated distance from the optimum", f"{result.solution.error_estimate:.0e}"),
     ]
     if result.switching_function is None:
@@ -123,6 +123,8 @@ def endurance_report(flight: Endurance, solver: str) -> Files:
         ("by cycling", words.duration(flight.time)),
         ("in level flight", words.duration(flight.steady_time)),
         ("longer", words.percent(flight.gain)),
+        ("by cycling", words.kilometres(flight.distance)),
+        ("in level flight", words.kilometres(flight.steady_distance)),
     ]
     panels = study_panels.flight_panels(flight)
     schedule = Section("Schedule", table=grid(flight.schedule.to_dict("records")), panels=panels)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft import UNITS
+from pyomo_uav.piloting import FlownSawtooth
 from pyomo_uav.results import Arc, Endurance, Limit, Result
 from pyomo_uav.search import GLIDE, THROTTLED
 
@@ -135,6 +136,7 @@ def _cell(name: str, value: Any) -> str:
 
 def headline(result: Result) -> str:
     name, what = result.case.name, "energy" if result.case.powerplant.electric else "fuel"
+    what += " per kilometre" * result.case.seeks_range
     if result.is_level and result.case.searches_short_periods:
         return (
             f"{name}: no short cycle beats level flight at {result.level.speed:.3g} m/s. "
@@ -159,7 +161,7 @@ def headline(result: Result) -> str:
     return f"{name}: {cycle} uses {saving(result)} less {what} than level flight. {measure}"
 
 
-def saving(result: Result) -> str:
+def saving(result: Result | FlownSawtooth) -> str:
     """The range, if there is one."""
     ends = result.saving_range or [result.saving]
     return " to ".join(dict.fromkeys(map(percent, ends))).replace("-", "−")
@@ -193,7 +195,8 @@ def facts(result: Result) -> Facts:
         ("Saving", f"{result.saving:.2%}" + in_doubt),
         *[("In doubt", ", ".join(result.assumed or ()))] * bool(in_doubt),
         ("Period", f"{result.period:.3f} s"),
-        *[(arc.engine.capitalize(), _span(arc)) for arc in result.arcs],
+        *[(arc.engine.capitalize(), _span(arc, result)) for arc in result.arcs],
+        *_for_an_operator(result),
         (
             "Height",
             f"{heights.min():.1f} to {heights.max():.1f} m, a swing of "
@@ -208,8 +211,37 @@ def facts(result: Result) -> Facts:
     ]
 
 
-def _span(arc: Arc) -> str:
+def _for_an_operator(result: Result) -> Facts:
+    case, level = result.case, result.level
+    burns = max(len(result.switch_times) // 2, 1)
+    what = "Starts" if case.powerplant.stops else "Burns"
+    facts = [(what, f"{plain(3600 * burns / result.period, 2)} an hour")]
+    if case.seeks_range or case.headwind:
+        speeds = f"{result.ground_speed:.2f} m/s, and {level.ground_speed:.2f} m/s in level flight"
+        facts.append(("Ground speed", speeds))
+    if case.battery_capacity:
+        cycling, steady = (
+            3600 * case.battery_capacity / own.consumption for own in (result, level)
+        )
+        shown = duration(cycling), duration(steady)
+        if case.seeks_range:
+            shown = (
+                kilometres(cycling * result.ground_speed),
+                kilometres(steady * level.ground_speed),
+            )
+        facts.append(("On the battery", "{}, against {} in level flight".format(*shown)))
+    return facts
+
+
+def kilometres(metres: float) -> str:
+    return f"{plain(metres / 1000, 4)} km"
+
+
+def _span(arc: Arc, result: Result) -> str:
+    times, throttle = result.columns["time_s"], result.columns["throttle"]
+    lever = np.interp(np.linspace(arc.start_s, arc.end_s, 102)[1:-1], times, throttle).mean()
     thrust = f", at {'a mean of ' * (arc.engine == THROTTLED)}{plain(arc.mean_thrust_N, 4)} N"
+    thrust += f" and {lever:.0%} throttle"
     return f"{arc.start_s:.3f} to {arc.end_s:.3f} s" + thrust * (arc.engine != GLIDE)
 
 
@@ -230,8 +262,14 @@ def duration(seconds: float) -> str:
 
 def endurance_headline(flight: Endurance) -> str:
     name, cycling, level = flight.case.name, duration(flight.time), duration(flight.steady_time)
+    far, steady_far = kilometres(flight.distance), kilometres(flight.steady_distance)
+    verb, more, gain = "stays up for", "longer", flight.gain
+    if flight.case.seeks_range:
+        cycling, level = f"{far} in {cycling}", f"{steady_far} in {level}"
+        verb, more, gain = "flies", "farther", flight.distance / flight.steady_distance - 1
     if not flight.schedule["saving"].any():
-        return f"{name} stays up for {level} in level flight. No cycle was found that lasts longer."
+        does = "goes" if flight.case.seeks_range else "lasts"
+        return f"{name} {verb} {level} in level flight. No cycle was found that {does} {more}."
     doubt = ""
     if flight.in_doubt is not None:
         least, most = (1 / (1 - end) - 1 for end in flight.in_doubt[:2])
@@ -240,6 +278,6 @@ def endurance_headline(flight: Endurance) -> str:
             f"{', so no gain is shown' * (least <= 0)}. Measure {flight.in_doubt.assumed[0]} first."
         )
     return (
-        f"{name} stays up for {cycling} by cycling, {percent(flight.gain)} longer than level "
+        f"{name} {verb} {cycling} by cycling, {percent(gain)} {more} than level "
         f"flight's {level}.{doubt}"
     )

@@ -36,6 +36,9 @@ class Endurance:
     steady_time: float
     schedule: pd.DataFrame
     notes: tuple[str, ...]
+    #: Over the ground, in metres.
+    distance: float = math.nan
+    steady_distance: float = math.nan
     #: The range of the saving, at the first mass and at the last.
     in_doubt: SavingRange | None = None
 
@@ -51,6 +54,8 @@ class Endurance:
             "endurance_s": self.time,
             "steady_endurance_s": self.steady_time,
             "gain": self.gain,
+            "distance_m": self.distance,
+            "steady_distance_m": self.steady_distance,
             "saving_range": self.in_doubt and list(self.in_doubt[:2]),
             "assumed": self.in_doubt and self.in_doubt.assumed,
             "verified": bool(self.schedule["verified"].all()),
@@ -69,6 +74,7 @@ def whole_flight(
         left = np.array([store])
         times = np.array([0.0, 3600 * store / cycles[0].consumption])
         steady = np.array([3600 * store / cycles[0].level.consumption])
+        distances = times[-1] * cycles[0].ground_speed, steady[0] * cycles[0].level.ground_speed
     else:
         spans = min(
             math.ceil(math.log(case.mass / (case.mass - store), _MASS_RATIO)), _MOST_MASSES - 2
@@ -76,7 +82,7 @@ def whole_flight(
         masses = np.geomspace(case.mass, case.mass - store, spans + 2)
         cycles = _cycles_at(case, masses, settings)
         left = np.append(masses[:-1] - masses[-1], 0.0)
-        spells, steady = _spells(case, masses, cycles)
+        spells, steady, distances = _spells(case, masses, cycles)
         times = np.append(0.0, np.cumsum(spells))
 
     electric = case.powerplant.electric
@@ -100,7 +106,9 @@ def whole_flight(
             f"The flight lasts only about {times[-1] / cycles[0].period:.1f} cycles, "
             "so the time is uncertain by a part of one cycle."
         )
-    return Endurance(case, float(times[-1]), float(steady.sum()), schedule, tuple(notes), doubt)
+    totals = float(times[-1]), float(steady.sum())
+    far, steady_far = map(float, distances)
+    return Endurance(case, *totals, schedule, tuple(notes), far, steady_far, doubt)
 
 
 def _store(case: Case, fuel: float | None, energy: float | None) -> float:
@@ -144,19 +152,27 @@ def _cycles_at(case: Case, masses: Array, settings: Settings) -> list[Result]:
     return cycles
 
 
-def _spells(case: Case, masses: Array, cycles: list[Result]) -> tuple[Array, Array]:
-    """The time ∫ dm / rate between each mass and the next, when cycling and when level."""
+def _spells(case: Case, masses: Array, cycles: list[Result]) -> tuple[Array, Array, Any]:
+    """The time ∫ dm / rate from each mass to the next, cycling and level, and the two distances."""
     points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     # In the logarithm of the mass a jet's integrand is constant, which is Breguet's formula.
     logs = np.log(masses)
     half = -np.diff(logs)[:, None] / 2
     at = np.exp(logs[1:, None] + half * (1 + points))
-    rates = np.reshape(
-        [level_flight(case.replace(mass=mass)).consumption for mass in at.ravel()], at.shape
-    )
+    levels = [level_flight(case.replace(mass=mass)) for mass in at.ravel()]
+    rates, speeds = np.reshape(
+        [[own.consumption, own.speed] for own in levels], (*at.shape, 2)
+    ).transpose(2, 0, 1)
     steps = half * weights * at / rates
     # Each consumption as a share of level flight's at the starting height, which changes slowly.
     shares = np.array([[cycle.consumption, cycle.level.consumption] for cycle in cycles])
-    shares /= [[level_flight(cycle.case).consumption] for cycle in cycles]
+    starts, wind = [level_flight(cycle.case) for cycle in cycles], case.headwind or 0.0
+    shares /= [[start.consumption] for start in starts]
+    paces = np.array([[cycle.ground_speed + wind, cycle.level.speed] for cycle in cycles])
+    paces /= [[start.speed] for start in starts]
     cycling, level = (steps / np.interp(at, masses[::-1], own[::-1]) for own in shares.T)
-    return cycling.sum(axis=1), level.sum(axis=1)
+    distances = [
+        (times * (speeds * np.interp(at, masses[::-1], pace[::-1]) - wind)).sum()
+        for times, pace in zip((cycling, level), paces.T, strict=True)
+    ]
+    return cycling.sum(axis=1), level.sum(axis=1), distances

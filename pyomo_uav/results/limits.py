@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.aircraft import UNITS, Jet, consumption_per_metre, level_flight
+from pyomo_uav.aircraft import UNITS, Case, Jet, consumption_per_metre, level_flight
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import Candidate, limit_slopes
 from pyomo_uav.search import Found, heights_of
@@ -27,6 +27,7 @@ _ROWS = {
     ("throttle", "upper"): "thrust_max",
     ("shortest_on", "lower"): "burn_min",
 }
+_HEIGHTS = {"lower": "altitude_min", "upper": "altitude_max"}
 _NOT_LIMITS = {"throttle", "burning", "above_floor"}
 # Level flight's slopes are differences over this share of a limit.
 _STEP = 1e-5
@@ -45,7 +46,7 @@ class Limit(NamedTuple):
 def binding_limits(found: Found) -> list[Limit]:
     if found.is_level:
         return []
-    case, level = found.case, found.level.consumption
+    case, level = found.case, found.level.cost
     gains = defaultdict(
         float,
         {name: fall / level for name, fall in _falls(found, found.solution.candidate).items()},
@@ -53,17 +54,31 @@ def binding_limits(found: Found) -> list[Limit]:
     for name, fall in _falls_of_level_flight(found, set(gains)).items():
         gains[name] -= found.solution.objective / level * fall / level
     # Where the polar ends before the case's own limit on α, that row would change nothing.
-    ends = zip(("alpha_min", "alpha_max"), case.alpha_range, case.alpha_rows, strict=True)
+    ends = zip(("alpha_min", "alpha_max"), case.wing_alpha_range, case.alpha_rows, strict=True)
     names = {name: f"{name} of the polar" for name, used, given in ends if used != given}
     for name, used in zip(("speed_min", "speed_max"), case.speed_range, strict=True):
         if used not in (getattr(case, name), 0, np.inf):
             names[name] = f"{name} of {case.one_engine.source}"
-    if np.isfinite(case.height_range).any():
-        names["z"] = f"altitude of {case.one_engine.source}"
+    for name, used in zip(_HEIGHTS.values(), case.height_range, strict=True):
+        if used != getattr(case, name) and np.isfinite(used):
+            names[name] = f"{name} of {case.one_engine.source}"
+    if case.alpha_range[0] > case.wing_alpha_range[0]:
+        names["alpha_min"] = "alpha_min of the circle"
+    if case.alpha_range[1] < case.wing_alpha_range[1] and "alpha_max" in gains:
+        name, radians = _lift_limit(case)
+        gains[name] = gains.pop("alpha_max") * radians
     return [
         Limit(names.get(name, name), UNITS.get(name, ""), gain)
         for name, gain in sorted(gains.items())
     ]
+
+
+def _lift_limit(case: Case) -> tuple[str, float]:
+    """The row that holds α down, and how far α rises when that is relaxed by one."""
+    alpha, margin = case.alpha_range[1], case.stall_margin
+    lift, below = (case.wing.coefficients(at)[0] for at in (alpha, alpha - _STEP))
+    slope = (lift - below) / _STEP
+    return ("stall_margin", 2 * lift / margin / slope) if margin else ("cl_max", 1 / slope)
 
 
 def _falls(found: Found, solved: Candidate) -> dict[str, float]:
@@ -71,6 +86,8 @@ def _falls(found: Found, solved: Candidate) -> dict[str, float]:
     falls: dict[str, float] = defaultdict(float)
     for row, slope in limit_slopes(solved).items():
         name = _ROWS.get(row, row.name)
+        if name == "z" and np.isfinite(found.case.height_range).any():
+            name = _HEIGHTS[row.side]
         if name == "thrust_max":
             if not isinstance(engine, Jet):
                 continue
@@ -92,24 +109,31 @@ def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
 
     # Each limit is tightened, since a polar cannot be relaxed past its last row.
     (low, high), falls = case.alpha_range, {}
+    stall = {"cl_max": case.stall_lift} if case.stall_margin else {}
     for name, at, inward in (
         ("alpha_min", low, 1),
         ("alpha_max", high, -1),
         ("speed_min", case.speed_range[0], 1),
         ("speed_max", case.speed_range[1], -1),
         ("thrust_max", case.thrust_max, -1),
+        ("pitch_max", case.pitch_max, -1),
+        ("load_factor_max", case.load_factor_max if case.loiter_radius else None, -1),
     ):
         if at is not None and at != np.inf:
             step = _STEP * max(abs(at), 0.1)
             with suppress(InputError, SolveError):
-                tighter = level_flight(case.replace(**{name: at + inward * step}), height)
-                rise = tighter.consumption - found.level.consumption
-                falls[name] = rise / step * (rise > _ROUNDING * found.level.consumption)
+                tighter = level_flight(case.replace(**stall, **{name: at + inward * step}), height)
+                rise = tighter.cost - found.level.cost
+                falls[name] = rise / step * (rise > _ROUNDING * found.level.cost)
     # A wider band or a longer period stretches the cycle, and level flight may fly at its edge.
-    reach, swing = height - case.altitude, np.ptp(heights_of(found.solution.candidate))
+    reach, swing = height - case.start, np.ptp(heights_of(found.solution.candidate))
     stretched = -consumption_per_metre(case, found.level) * reach
-    if "altitude_band" in binding:
-        falls["altitude_band"] = stretched / swing
+    if case.is_between_heights:
+        slope = consumption_per_metre(case, found.level)
+        falls["altitude_min"] = max(slope, 0) * (height < case.height_range[0] + _STEP)
+        falls["altitude_max"] = max(-slope, 0) * (height > case.height_range[1] - _STEP)
+    elif top := next((row for row in ("altitude_band", "altitude_max") if row in binding), None):
+        falls[top] = stretched / swing
     elif "period_max" in binding:
         falls["period_max"] = stretched / found.solution.period
     return {name: float(fall) for name, fall in falls.items() if fall}

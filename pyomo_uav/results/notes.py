@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pyomo_uav.aircraft import FittedWing, consumption_per_metre, doubts
-from pyomo_uav.results import powertrain
+from pyomo_uav.results import operator_notes, powertrain
 from pyomo_uav.search import LONGER, Found, heights_of
 
 # The model holds the mass constant, which is wrong by about half of what one cycle burns.
@@ -26,6 +26,7 @@ def notes(found: Found) -> list[str]:
         *powertrain.notes(found),
         *found.notes,
         *found.solution.notes,
+        *operator_notes.notes(found),
     ]
 
 
@@ -56,9 +57,9 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             * on_edge
             + f"A longer cycle would save more, and swing further: ask for it with --period "
             f"{seconds(shortest)}:{math.ceil(wider)}"
-            + (", or give an --altitude-band." if case.altitude_band is None else ".")
+            + (", or give an --altitude-band." if case.band is None else ".")
         )
-    share = solution.objective * period / case.mass
+    share = solution.objective * found.per_second * period / case.mass
     if not found.is_level and not case.powerplant.electric and share > _MASS_SHARE:
         yield (
             f"One cycle burns {share:.1%} of the mass, and the model holds the mass constant "
@@ -73,7 +74,7 @@ def _on_level_flight(found: Found) -> Iterator[str]:
         periods = f"of {seconds(longest)} s"
     if (case.burn_min or 0) >= longest:
         yield f"No period {periods} has room for a glide after a burn of burn_min."
-    elif case.altitude_band is not None and case.period_min is case.period_max is None:
+    elif case.band is not None and case.period_min is case.period_max is None:
         yield "No cycle within the band was found to beat level flight, so the gain is nil."
     else:
         is_too_short = case.searches_short_periods and case.powerplant.stops
@@ -90,22 +91,27 @@ def _on_the_heights(found: Found) -> Iterator[str]:
     case, level, start = found.case, found.level, found.start
     lowest = float(heights_of(found.solution.candidate).min())
     # With a density of its own, a case's heights are only relative to the start.
-    if case.density is None and lowest < -_AWASH <= case.altitude:
+    if case.density is None and lowest < -_AWASH <= case.start:
         yield (
             f"The path dips {-lowest:.2g} m below sea level, since altitude is where the burn "
-            f"starts and is no floor. Give an altitude of {math.ceil(case.altitude - lowest)} m "
+            f"starts and is no floor. Give an altitude of {math.ceil(case.start - lowest)} m "
             "or more above the ground."
         )
-    per_100_m = 100 * consumption_per_metre(case, level) / level.consumption
-    if found.is_level and case.altitude_band is not None and per_100_m < -10 * _NOTABLE:
+    per_100_m = 100 * consumption_per_metre(case, level) / level.cost
+    if (
+        found.is_level
+        and case.band is not None
+        and not case.is_between_heights
+        and per_100_m < -10 * _NOTABLE
+    ):
         yield (
             f"Level flight 100 m higher uses {-per_100_m:.1%} less. A cycle that gains only by "
             "its height is not counted."
         )
-    if level.consumption < start.consumption * (1 - _NOTABLE):
+    if level.cost < start.cost * (1 - _NOTABLE):
         yield (
             f"The saving is against level flight at {level.altitude:.0f} m, the best of the "
-            f"cycle's heights. That alone uses {1 - level.consumption / start.consumption:.2%} "
+            f"cycle's heights. That alone uses {1 - level.cost / start.cost:.2%} "
             f"less than at {start.altitude:.0f} m, where the cycle starts."
         )
 
@@ -120,7 +126,7 @@ def _on_the_polar(found: Found) -> Iterator[str]:
     if case.polar is None or not isinstance(wing, FittedWing):
         return
     yield from case.polar.notes
-    low, high = map(math.degrees, case.alpha_range)
+    low, high = map(math.degrees, case.wing_alpha_range)
     yield (
         f"The polar was fitted to {wing.fitted.sum()} of its {len(wing.rows)} rows, with a misfit "
         f"(rms) of {wing.errors[0]:.2g} in C_L and {wing.errors[1]:.1%} in C_D. "

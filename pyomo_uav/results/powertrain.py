@@ -81,7 +81,7 @@ def _on_the_propeller(case: Case, engine: TabledPropeller) -> Iterator[str]:
 def _edges(case: Case, engine: Tabled, throttle: Array, speed: Array, z: Array) -> Iterator[str]:
     for what, unit, values, ends, scale in (
         ("speed", "m/s", speed, engine.speed_range, speed.max()),
-        ("altitude", "m", z, case.height_range if np.ptp(z) else (), np.ptp(z)),
+        ("altitude", "m", z, case.engine_heights if np.ptp(z) else (), np.ptp(z)),
     ):
         for end, side in zip(ends, ("least", "greatest"), strict=False):
             if np.abs(values - end).min() < _ON_IT * scale:

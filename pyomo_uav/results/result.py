@@ -39,13 +39,23 @@ class Result:
         self.check = found.solution.check
         self.solver = found.solution.solver
         self.period = found.solution.period
-        self.consumption = found.level.consumption if found.is_level else found.solution.objective
-        self.saving = 1 - self.consumption / found.level.consumption
+        cost = found.level.cost if found.is_level else found.solution.objective
+        self.consumption = found.level.consumption if found.is_level else cost * found.per_second
+        self.saving = 1 - cost / found.level.cost
         electric = found.case.powerplant.electric
         self.fuel_rate = None if electric else self.consumption
         self.steady_fuel_rate = None if electric else found.level.consumption
         self.power = self.consumption if electric else None
         self.steady_power = found.level.consumption if electric else None
+
+    @property
+    def ground_speed(self) -> float:
+        """The mean along the track, or round the circle."""
+        return self._found.ground_speed
+
+    @property
+    def flown_consumption(self) -> float:
+        return self.check.objective * self._found.per_second
 
     @property
     def verified(self) -> bool:
@@ -104,14 +114,16 @@ class Result:
     def period_curve(self) -> pd.DataFrame | None:
         """The best consumption at periods 25% apart, to 0.1% of level flight's or better.
 
+        For range, it is over the distance that level flight covers in a second.
         None for a narrow window.
         """
         if self._found.curve is None:
             return None
         periods, values = np.array(self._found.curve.points).T
         key = consumption_key(self.case.powerplant.electric)
+        shares = values / self.level.cost
         return frame(
-            {"period_s": periods, key: values, "saving": 1 - values / self.level.consumption}
+            {"period_s": periods, key: shares * self.level.consumption, "saving": 1 - shares}
         )
 
     @property
@@ -158,6 +170,7 @@ class Result:
             "switch_times_s": self.switch_times,
             "level_flight_is_best": self.is_level,
             "steady_speed_m_s": self.level.speed,
+            "ground_speed_m_s": self.ground_speed,
             "height_range_m": [float(columns["z_m"].min()), float(columns["z_m"].max())],
             "speed_range_m_s": [
                 float(columns["speed_m_s"].min()),
@@ -168,7 +181,7 @@ class Result:
             "check": {
                 "closure": self.check.closure_error,
                 "violation": self.check.violation,
-                f"flown_{key}": self.check.objective,
+                f"flown_{key}": self.flown_consumption,
                 "tolerance": self.check.tolerance,
             },
             "error_estimate": self.solution.error_estimate,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_uav.aircraft import Case, Engine, level_flight
+from pyomo_uav.aircraft import Case, Engine, LevelFlight, level_flight
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.results.table import throttle_of
@@ -32,12 +32,23 @@ class SavingRange(NamedTuple):
 
 def saving_range(found: Found) -> SavingRange | None:
     """None where nothing is in doubt."""
-    estimates = found.case.estimates
-    if not estimates:
+    if not found.case.estimates:
         return None
     if found.is_level:
-        return SavingRange(0.0, 0.0, list(estimates))
-    flight = _Flight(found)
+        return SavingRange(0.0, 0.0, list(found.case.estimates))
+    cycle = found.solution.candidate
+    columns = {name: own.ravel() for name, own in cycle.by_cell(SAMPLES).items()}
+    columns["throttle"] = throttle_of(cycle, columns)
+    columns["burning"] = np.repeat(modes(cycle, found.level) != GLIDE, SAMPLES)
+    columns["seconds"] = np.outer(cycle.period * cycle.path.widths, _SIMPSON).ravel()
+    return range_of(found.case, columns, found.level, found.solution.objective)
+
+
+def range_of(
+    case: Case, columns: Mapping[str, Array], level: LevelFlight, cost: float
+) -> SavingRange | None:
+    """For samples of a cycle that has this cost. ``seconds`` is the time that each stands for."""
+    estimates, flight = case.estimates, _Flight(case, columns, level, cost)
     alone = {name: [flight.saving({name: end}) for end in ends] for name, ends in estimates.items()}
     effects = {name: np.ptp([*savings, flight.nominal]) for name, savings in alone.items()}
     assumed = sorted(
@@ -63,17 +74,15 @@ def saving_range(found: Found) -> SavingRange | None:
 
 
 class _Flight:
-    def __init__(self, found: Found) -> None:
-        cycle, self._case = found.solution.candidate, found.case
-        self._height = found.level.altitude
-        self._columns = {name: own.ravel() for name, own in cycle.by_cell(SAMPLES).items()}
-        self._seconds = np.outer(cycle.period * cycle.path.widths, _SIMPSON).ravel()
-        self._burning = np.repeat(modes(cycle, found.level) != GLIDE, SAMPLES)
-        self._throttle = throttle_of(cycle, self._columns)
-        self._running = self._burning | (not found.case.powerplant.stops)
-
-        self.nominal = 1 - found.solution.objective / found.level.consumption
-        self._climb = self._legs(found.case, self._throttle)[0]
+    def __init__(
+        self, case: Case, columns: Mapping[str, Array], level: LevelFlight, cost: float
+    ) -> None:
+        self._case, self._columns, self._height = case, columns, level.altitude
+        self._seconds, self._burning = columns["seconds"], columns["burning"] > 0.5
+        self._throttle = columns["throttle"]
+        self._running = self._burning | (not case.powerplant.stops)
+        self.nominal = 1 - cost / level.cost
+        self._climb = self._legs(case, self._throttle)[0]
         self._bias = 0.0
         self._bias = self.nominal - self.saving({})
 
@@ -85,16 +94,17 @@ class _Flight:
         except (InputError, SolveError):
             return 0.0
         for throttle in (self._throttle, 1.0 * self._burning):
-            climb, used = self._legs(case, throttle)
+            climb, used, distance = self._legs(case, throttle)
             if (climb * self._climb > 0).all() or not self._climb.all():
                 stretch = self._climb / climb if self._climb.all() else np.ones(2)
                 spent = stretch @ used + level.restart_cost * (not self._running.all())
                 period = stretch @ self._by_leg(np.ones(len(throttle)))
-                return float(1 - spent / period / level.consumption + self._bias)
+                cost = case.cost(spent / period, stretch @ distance / period)
+                return float(1 - cost / level.cost + self._bias) if cost > 0 else 0.0
         return 0.0
 
-    def _legs(self, case: Case, throttle: Array) -> tuple[Array, Array]:
-        """For the burn and for the glide: the energy height gained, and the consumption."""
+    def _legs(self, case: Case, throttle: Array) -> list[Array]:
+        """For the burn and for the glide: the energy height gained, the use and the distance."""
         columns, engine = self._columns, case.powerplant
         own, speed = self._case, columns["speed"]
         density, before = (each.density_at(columns["z"]) + 0 * speed for each in (case, own))
@@ -112,7 +122,7 @@ class _Flight:
         thrust = np.where(self._running, thrust, -engine.stopped_drag_area * pressure)
         used = np.where(self._running, used, case.payload_power or 0.0)
         excess = (thrust - drag * pressure * case.wing_area) * speed / case.weight
-        return self._by_leg(excess), self._by_leg(used)
+        return list(map(self._by_leg, (excess, used, speed * np.cos(columns["gamma"]))))
 
     def _by_leg(self, rates: Array) -> Array:
         amounts = rates * self._seconds

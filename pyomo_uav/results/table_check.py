@@ -70,7 +70,9 @@ class TableCheck:
         check = check_flight(self._problem, self._flown, self._scales, 0.0, TABLE_TOLERANCE)
         # The model charges one start per cycle, and knows nothing of the rows or of their claims.
         restarts = np.count_nonzero(running & ~np.roll(running, 1)) - 1 if self._stops else 0
-        consumption = check.objective + restarts * level.restart_cost / self._period
+        ground_speed = np.ptp(self.flown("x")) / self._period - (case.headwind or 0.0)
+        consumption = check.objective * (ground_speed if case.seeks_range else 1.0)
+        consumption += restarts * level.restart_cost / self._period
         broken = {check.worst_limit or "": check.violation, **self._strays()}
         broken["the period window"] = float(not period_window(case, level).repeats(self._period))
         if case.burn_min:

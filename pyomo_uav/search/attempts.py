@@ -59,7 +59,7 @@ class Attempts:
         self.failures: list[NotSolved] = []
         #: What a cycle has to beat. It is infinite if a model's added constraints forbid level
         #: flight.
-        self.yardstick = level.consumption
+        self.yardstick = level.cost
         #: Whether constraints that a user added change level flight, or forbid it.
         self.is_level_constrained = False
         self._per_metre = aircraft.consumption_per_metre(case, level)
@@ -93,9 +93,12 @@ class Attempts:
         scalars = dict(zip(steady.problem.equations.scalars, steady.scalars, strict=True))
         point = scalars | steady.columns_at(np.zeros(1))
         values = {n: np.asarray(point[n]).item() for n in ("speed", "alpha", "thrust", "throttle")}
+        ground_speed = values["speed"] - (self.case.headwind or 0.0)
+        per_second = ground_speed if self.case.seeks_range else 1.0
         # An engine that never stops is not started again.
-        consumption = steady.objective - self.level.restart_cost / steady.period
-        return replace(self.level, consumption=consumption, altitude=point["z"].item(), **values)
+        consumption = steady.objective * per_second - self.level.restart_cost / steady.period
+        values |= {"consumption": consumption, "cost": consumption / per_second}
+        return replace(self.level, ground_speed=ground_speed, altitude=point["z"].item(), **values)
 
     @property
     def _level_values(self) -> dict[str, float]:
@@ -119,7 +122,7 @@ class Attempts:
         """Whether it could, once it is exact."""
         is_survey = isinstance(found, Candidate) or isinstance(other, Candidate)
         error = SURVEY_ERROR if is_survey else 2 * found.error_estimate  # type: ignore[union-attr]
-        return found.objective < other.objective + error * self.level.consumption
+        return found.objective < other.objective + error * self.level.cost
 
     def guess(self, period: float, swing: float = aircraft.SWING) -> dict[str, Any]:
         shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
@@ -180,7 +183,7 @@ class Attempts:
         tolerance = _ROUGHEST
         found = self.solve(window, guess, tolerance)
         while found is not None and not found.is_steady:
-            saving = abs(1 - found.objective / self.level.consumption)
+            saving = abs(1 - found.objective / self.level.cost)
             wanted = max(_ROUGH_PER_SAVING * saving, _FINEST, self.settings.tolerance)
             if min(tolerance, found.error_estimate) <= wanted or saving > 4 * tolerance:
                 break

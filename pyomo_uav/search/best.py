@@ -30,6 +30,7 @@ _AS_ROWS = {
     "'speed' is broken": "'speed_min' or 'speed_max' is broken",
     "'alpha' is broken": "'alpha_min' or 'alpha_max' is broken",
     "'gamma' is broken": "'gamma_max' is broken",
+    "'z' is broken": "a limit on the height is broken",
     "'z[0]'": "'altitude'",
 }
 _ADVICE = (
@@ -57,6 +58,20 @@ class Found:
     longer_saves_more: bool = False
     notes: tuple[str, ...] = ()
     steady: Candidate | None = None
+
+    @property
+    def ground_speed(self) -> float:
+        if self.is_level:
+            return self.level.ground_speed
+        along = self.solution.candidate.by_cell(2)["x"]
+        return float(
+            (along[-1, -1] - along[0, 0]) / self.solution.period - (self.case.headwind or 0.0)
+        )
+
+    @property
+    def per_second(self) -> float:
+        """What turns the objective into a consumption."""
+        return self.ground_speed if self.case.seeks_range else 1.0
 
 
 @in_turn
@@ -130,7 +145,7 @@ def _yardstick(
         level = aircraft.best_level_flight(
             attempts.case, attempts.level, heights.min(), heights.max()
         )
-    return level if best.objective < level.consumption * (1 - LEAST_SAVING) else None, steady
+    return level if best.objective < level.cost * (1 - LEAST_SAVING) else None, steady
 
 
 def _started_at_a_burn(
@@ -178,7 +193,7 @@ def _level_solution(attempts: Attempts, window: Window) -> PeriodicSolution:
 def _longer_saves_more(attempts: Attempts, window: Window, best: PeriodicSolution) -> bool:
     """Whether a cycle well past the default window would beat the answer."""
     period = LONGER * attempts.level.phugoid_period
-    if attempts.case.altitude_band is not None or attempts.on_off or 1.5 * window.longest > period:
+    if attempts.case.band is not None or attempts.on_off or 1.5 * window.longest > period:
         return False
     longer = attempts.survey(Window(period, period), attempts.guess(period))
     return longer is not None and longer.objective < best.objective * (1 - _CLEAR_LEAD)

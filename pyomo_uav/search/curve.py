@@ -65,7 +65,7 @@ def _curve_through(attempts: Attempts, seed: PeriodicSolution, window: Window) -
 
 
 def _saving(attempts: Attempts, found: Candidate | PeriodicSolution) -> float:
-    return 1 - found.objective / attempts.level.consumption
+    return 1 - found.objective / attempts.level.cost
 
 
 def _seed(attempts: Attempts, window: Window) -> PeriodicSolution | None:
@@ -93,14 +93,14 @@ def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: fl
     # Repeats of a cycle that is shorter than the window also fill it, if a band rules out long
     # ones.
     end = window.longest if upward else window.shortest
-    if upward and case.altitude_band is not None:
-        glides = LONGEST * level.phugoid_period + _GLIDES * case.altitude_band / level.sink_rate
+    if upward and case.band is not None:
+        glides = LONGEST * level.phugoid_period + _GLIDES * case.band / level.sink_rate
         end = min(end, max(glides, window.shortest, _STEP * seed.period))
-    if not upward and case.altitude_band is not None:
+    if not upward and case.band is not None:
         end = min(end, seed.period / _STEP**3)
     end = max(end, _STEP * (case.burn_min or 0.0)) if not upward else end
     # One glide through the band. A longer cycle has to waste time, or to burn again.
-    full = math.inf if case.altitude_band is None else case.altitude_band / level.sink_rate
+    full = math.inf if case.band is None else case.band / level.sink_rate
     curve, stride = [seed], step
     while True:
         last = curve[-1]

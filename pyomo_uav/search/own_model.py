@@ -21,7 +21,8 @@ def require_an_aircraft(model: Any) -> None:
             "solve takes a Case from read_case, or a model from build_model. "
             "For any other periodic model, use solve_periodic."
         )
-    if not model.objective.active or model.objective.expr is not model.fuel_rate:
+    own = model.per_metre if model.case.seeks_range else model.fuel_rate
+    if not model.objective.active or model.objective.expr is not own:
         raise InputError("The model's objective is no longer its fuel rate. Use solve_periodic.")
 
 
@@ -38,7 +39,7 @@ def with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tu
         attempts.yardstick, attempts.is_level_constrained = np.inf, True
         return attempts, window, (_NOT_SAVED, _NO_LEVEL_FLIGHT)
     level = attempts.as_level_flight(steady.candidate)
-    if not math.isclose(level.consumption, attempts.level.consumption, rel_tol=LEAST_SAVING):
-        attempts.level, attempts.yardstick = level, level.consumption
+    if not math.isclose(level.cost, attempts.level.cost, rel_tol=LEAST_SAVING):
+        attempts.level, attempts.yardstick = level, level.cost
         attempts.is_level_constrained = True
     return attempts, window, (_NOT_SAVED,)

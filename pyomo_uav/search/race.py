@@ -47,7 +47,7 @@ class Race(NamedTuple):
 
 def race(attempts: Attempts, window: Window, neighbour: Race | None) -> Race:
     raced = _raced(attempts, window, neighbour)
-    clearly = (1 - _FAINT) * attempts.level.consumption
+    clearly = (1 - _FAINT) * attempts.level.cost
     return raced._replace(is_faint=raced.best is None or raced.best.objective > clearly)
 
 
@@ -175,7 +175,7 @@ def _reach(
 ) -> float:
     phugoid, case = attempts.level.phugoid_period, attempts.case
     gaps = [
-        (found.objective - best.objective) / attempts.level.consumption
+        (found.objective - best.objective) / attempts.level.cost
         for found in cycles
         if found and abs(found.period - best.period) > _SAME_VALLEY * phugoid
     ]

@@ -47,7 +47,7 @@ class Rivals(NamedTuple):
 def is_narrow(attempts: Attempts, window: Window) -> bool:
     """The paper's question: a throttle, no band, and periods near the phugoid's."""
     longest = LONGEST * attempts.level.phugoid_period * (1 + 1e-9)
-    return window.longest <= longest and attempts.case.altitude_band is None and not attempts.on_off
+    return window.longest <= longest and attempts.case.band is None and not attempts.on_off
 
 
 def swings(attempts: Attempts, window: Window, earlier: Sequence[Rough | None] = ()) -> Rivals:
@@ -82,7 +82,7 @@ def in_a_wide_window(attempts: Attempts, window: Window) -> Rivals:
             cycles += _next_ripples(attempts, best, window, direction)
     best = _best(attempts, cycles)
     if isinstance(best, PeriodicSolution) and not attempts.on_off:
-        clearly = best.objective - _WORTH_A_BURN * attempts.level.consumption
+        clearly = best.objective - _WORTH_A_BURN * attempts.level.cost
         cycles += [c for c in _second_burns(attempts, best, window) if c and c.objective < clearly]
     return Rivals(cycles, is_whole)
 
@@ -94,7 +94,7 @@ def _best(attempts: Attempts, cycles: list[Any]) -> Rough | None:
 def _may_save(attempts: Attempts, tooth: Sawtooth) -> bool:
     is_long = tooth.period > _LONG * attempts.level.phugoid_period
     allowance = 1 + _FORMULA_ERROR * attempts.case.powerplant.stops
-    return not is_long or tooth.consumption < attempts.yardstick * allowance
+    return not is_long or tooth.cost(attempts.case) < attempts.yardstick * allowance
 
 
 def with_a_free_period(attempts: Attempts, start: Rough, window: Window) -> PeriodicSolution | None:

@@ -80,7 +80,7 @@ def _propeller(case: Any, row: Any) -> Disc | TabledPropeller:
     else:
         drive = Willans(case.power_max, case.bsfc, row("friction"), row("enrichment"), False)
     if isinstance(drive, Motor) or case.propeller:
-        density = case.density_at(case.altitude)
+        density = case.density_at(case.start)
         return TabledPropeller(case.propeller, _diameter(case), drive, density)
     climb_loss = 0.0 if drive.electric else row("climb_loss")
     return Disc(drive, _diameter(case), row("propeller_efficiency"), climb_loss)

@@ -29,8 +29,13 @@ _SYNONYMS = {
     "motor_resistance": "rm resistance",
     "motor_idle_current": "i0 io idlecurrent noloadcurrent",
     "battery_voltage": "voltage cells",
-    "battery_capacity": "battery capacity energy",
+    "battery_capacity": "capacity energy",
     "engine_deck": "deck",
+    "altitude_max": "ceiling",
+    "altitude_min": "floor",
+    "pitch_max": "pitch pitchlimit",
+    "headwind": "wind windspeed",
+    "loiter_radius": "turnradius radius",
     "density": "rho airdensity",
     "altitude": "alt height cruisealtitude",
     "speed_min": "vmin airspeedmin",
@@ -41,18 +46,15 @@ _SYNONYMS = {
 }
 # What has no row of its own, and what comes nearest.
 _ELSEWHERE = {
-    "pitchmax pitch pitchlimit": "Pitch is γ + α: limit those by gamma_max and alpha_max.",
-    "clmax": "The most lift follows from alpha_max: give the angle at which the wing reaches it.",
-    "stallspeed vstall vs": "The stall follows from alpha_max. For a margin, give speed_min.",
-    "ceiling floor altitudemax altitudemin": "Give altitude, and altitude_band for the swing.",
+    "stallspeed vstall vs": "The stall follows from cl_max. Give a stall_margin in its place.",
+    "battery": "Give battery_voltage, such as 4S, and battery_capacity, such as 10 Ah.",
     "prop": "Give propeller_diameter, or as propeller the path of its table.",
     "fuel fuelmass fuelcapacity": "Count it in mass, and give it to `endurance` as --fuel.",
     "sfc": "Give tsfc for a jet, or bsfc for a piston engine.",
     "period": "Give period_min and period_max.",
     "speed airspeed cruisespeed": "The speed is optimised, between speed_min and speed_max.",
     "payload payloadmass emptymass emptyweight": "Count it in mass.",
-    "wind headwind windspeed": "A steady wind does not change the time aloft. Remove the row.",
-    "bankangle bank loiterradius turnradius": "The flight has no turns. Remove the row.",
+    "bankangle bank": "The bank follows from loiter_radius. Remove the row.",
 }
 # A slip of the finger leaves this much of a word as it was.
 _ALIKE = 0.75

@@ -1,0 +1,57 @@
+"""The result of ``autopilot``, which can save itself."""
+
+from pathlib import Path
+from typing import Any
+
+from pyomo_uav.aircraft import Case
+from pyomo_uav.cycle import case_files
+from pyomo_uav.files import ardupilot
+from pyomo_uav.files.csv_output import csv_text
+from pyomo_uav.files.folders import signed, write_folder
+from pyomo_uav.piloting import FlownSawtooth
+from pyomo_uav.printable import printable
+from pyomo_uav.report import autopilot_page
+from pyomo_uav.report.pages import REPORT
+from pyomo_uav.results import Result
+
+_FLIGHT = "flight.csv"
+
+
+def plan_files(case: Case) -> list[str]:
+    return [*case_files(case), _FLIGHT, REPORT, ardupilot.FILE]
+
+
+class FlightPlan(FlownSawtooth):
+    """``parameters`` are ArduPlane's. They are empty unless the sawtooth is worthwhile and fits."""
+
+    def __init__(self, optimum: Result, home_altitude: float) -> None:
+        super().__init__(optimum)
+        self._home = home_altitude
+        values = ardupilot.parameters(self, home_altitude) if self.worthwhile else {}
+        why_not = ardupilot.misfit(values) if values else "The saving is not shown to be real."
+        self.parameters = {} if why_not else values
+        self.notes = [f"There is no parameter file. {why_not}"] * bool(why_not)
+        self.notes += [*autopilot_page.cautions(self), *optimum.notes]
+
+    def summary(self) -> dict[str, Any]:
+        files = [
+            name for name in plan_files(self.case) if name != ardupilot.FILE or self.parameters
+        ]
+        figures = {**super().summary(), "parameters": self.parameters, "notes": self.notes}
+        return signed(figures, "autopilot", files)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the folder. It replaces an earlier run there, and never any other file."""
+        contents = {
+            **case_files(self.case),
+            _FLIGHT: csv_text(self.columns),
+            REPORT: autopilot_page.report(self, self.notes, self.parameters),
+        }
+        if self.parameters:
+            home = f"Home is taken to be at {self._home:g} m on the case's scale of heights."
+            remarks = [autopilot_page.headline(self), home, *autopilot_page.cautions(self)]
+            contents[ardupilot.FILE] = ardupilot.text(self.parameters, remarks)
+        return write_folder(folder, self.summary(), contents)
+
+    def __repr__(self) -> str:
+        return f"<FlightPlan {printable(autopilot_page.headline(self))}>"

@@ -1,0 +1,3 @@
+"""The best cycle in, the best sawtooth that a stock autopilot can fly out, flown under feedback."""
+
+from pyomo_uav.piloting.sawtooth import FlownSawtooth
