@@ -8,6 +8,7 @@ from pyomo_uav.aircraft.level import (
     best_level_flight,
     consumption_per_metre,
     level_flight,
+    trim,
 )
 from pyomo_uav.aircraft.model import aircraft_model, build_model
 from pyomo_uav.aircraft.plausibility import doubts

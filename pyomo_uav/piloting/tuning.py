@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyomo_uav.aircraft import Case, LevelFlight
+from pyomo_uav.aircraft import Case, LevelFlight, trim
 from pyomo_uav.arrays import Array
 from pyomo_uav.piloting.feedback import Autopilot, Lap, Setting, true_airspeed
 from pyomo_uav.results import Result
@@ -17,6 +17,8 @@ _MARGIN, _PENALTY = 2e-3, 10.0
 _TUNED = ("speed_min", "speed_max", "burn_min", "period_max")
 # In a shorter cycle, the overshoot is so much of the band that each try needs heights of its own.
 _SHORT = 10.0
+# With less lift in hand than this speed leaves, the pitch loop cannot damp the phugoid.
+_ABOVE_THE_STALL = 1.01
 _ROUNDS, _FLIGHTS = 4, 70
 # An autopilot's heights are given to this, in metres, and its speeds to a tenth of it.
 _GRAIN = 0.1
@@ -114,13 +116,24 @@ class Tuner:
     def _uses_part_of_the_band(self) -> bool:
         return bool(np.ptp(self._optimum.columns["z_m"]) < 0.9 * np.ptp(self.heights))
 
+    def _speeds_to_ask_for(self) -> tuple[float, float]:
+        """A real autopilot has no limiter on α, and would fly any speed that it is given."""
+        case, (floor, ceiling) = self._case, self.heights
+        stall = trim(case, case.density_at(ceiling), case.alpha_range[1])[0]
+        at_floor, at_ceiling = (true_airspeed(case, 1.0, height) for height in (floor, ceiling))
+        slowest = max(_ABOVE_THE_STALL * stall / at_ceiling, case.speed_range[0] / at_floor)
+        return math.ceil(100 * slowest) / 100, case.speed_range[1] / at_ceiling - 0.01
+
     def _with_speeds(self, setting: Setting, size: float) -> Setting:
         from scipy.optimize import minimize
 
         is_short = self._optimum.period < _SHORT * self._level.phugoid_period
 
+        slowest, fastest = self._speeds_to_ask_for()
+
         def scaled(shares: Array) -> Setting:
             climb, throttle, glide = (np.array(setting[:3]) * shares).tolist()
+            climb, glide = (min(max(speed, slowest), fastest) for speed in (climb, glide))
             return Setting(climb, min(throttle, 1.0), glide, *setting[3:])
 
         def penalised(shares: Array) -> float:

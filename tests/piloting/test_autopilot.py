@@ -62,6 +62,8 @@ def test_pymavlink_reads_the_file_and_a_name_stays_in_its_comment(cli, tmp_path)
     assert read.load(str(tmp_path / "plan/ardupilot.param"))
     assert read.keys() == RANGES.keys()
     assert all(low <= read[name] <= high for name, (low, high) in RANGES.items())
+    stall = (2 * 3.2 * 9.80665 / (1.225 * 0.52 * 1.1)) ** 0.5
+    assert min(read["AIRSPEED_CRUISE"], read["SOAR_CRSE_ARSPD"]) >= 1.25 * stall
     assert read["SOAR_ALT_MIN"] == pytest.approx(ran.json["low_m"] - 1500)
     equivalent = ran.json["glide_speed_m_s"] * (standard_density(1580) / 1.225) ** 0.5
     assert read["SOAR_CRSE_ARSPD"] == pytest.approx(equivalent, abs=0.01)
