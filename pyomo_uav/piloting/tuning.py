@@ -66,13 +66,17 @@ class Tuner:
 
     def best(self) -> tuple[Setting, Lap] | None:
         """None if no setting was found whose cycle repeats and keeps every limit."""
-        setting, flown = self._first_setting(), []
+        setting, flown, margins = self._first_setting(), [], dict.fromkeys(_TUNED, _MARGIN)
         for size in 0.1 / 2 ** np.arange(_ROUNDS):
-            setting = self._with_heights(self._with_speeds(self._with_heights(setting), size))
+            setting = self._with_heights(
+                self._with_speeds(self._with_heights(setting), size, margins)
+            )
             lap = self.autopilot.lap(setting, 2 * self._laps, self._longest)
             if lap and lap.closure < _CLOSED:
-                worst = max(broken_limits(self._case, lap, self.heights).values())
-                flown += [(setting, lap)] * bool(worst <= 0)
+                broken = broken_limits(self._case, lap, self.heights)
+                flown += [(setting, lap)] * bool(max(broken.values()) <= 0)
+                # Rounding the heights and the speeds may have used up a margin.
+                margins = {n: own + min(max(2 * broken[n], 0), 0.02) for n, own in margins.items()}
             if len(flown) == 2:
                 break
         return min(flown, key=lambda pair: cost_of(self._case, self._level, pair[1]), default=None)
@@ -124,7 +128,7 @@ class Tuner:
         slowest = max(_ABOVE_THE_STALL * stall / at_ceiling, case.speed_range[0] / at_floor)
         return math.ceil(100 * slowest) / 100, case.speed_range[1] / at_ceiling - 0.01
 
-    def _with_speeds(self, setting: Setting, size: float) -> Setting:
+    def _with_speeds(self, setting: Setting, size: float, margins: dict[str, float]) -> Setting:
         from scipy.optimize import minimize
 
         is_short = self._optimum.period < _SHORT * self._level.phugoid_period
@@ -142,7 +146,7 @@ class Tuner:
             if lap is None:
                 return 1e3 - shares[1]  # More throttle is what reaches the top.
             broken = broken_limits(self._case, lap, self.heights)
-            excess = sum(max(broken[name] + _MARGIN, 0) for name in _TUNED)
+            excess = sum(max(broken[name] + margin, 0) for name, margin in margins.items())
             excess += sum(max(broken[name], 0) for name in broken.keys() - {"the band", *_TUNED})
             cost = cost_of(self._case, self._level, lap) / self._level.cost
             return (cost if cost > 0 else 1e3) + _PENALTY * excess
