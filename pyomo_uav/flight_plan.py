@@ -15,6 +15,8 @@ from pyomo_uav.report.pages import REPORT
 from pyomo_uav.results import Result
 
 _FLIGHT = "flight.csv"
+# In metres. A floor that is nearer to home than this was most likely never thought about.
+_CLEARANCE = 10
 
 
 def plan_files(case: Case) -> list[str]:
@@ -29,9 +31,16 @@ class FlightPlan(FlownSawtooth):
         self._home = home_altitude
         values = ardupilot.parameters(self, home_altitude) if self.worthwhile else {}
         why_not = ardupilot.misfit(values) if values else "The saving is not shown to be real."
+        warnings = []
+        if self.lap is not None and (clearance := self.heights[0] - home_altitude) < _CLEARANCE:
+            warnings = [
+                f"The glide ends {clearance:.3g} m above home. Give a safe floor as altitude_min, "
+                f"{_CLEARANCE} m or more above the field."
+            ]
+            why_not = "The flight would be too near the ground." if values else why_not
         self.parameters = {} if why_not else values
         self.notes = [f"There is no parameter file. {why_not}"] * bool(why_not)
-        self.notes += [*autopilot_page.cautions(self), *optimum.notes]
+        self.notes += [*warnings, *autopilot_page.cautions(self), *optimum.notes]
 
     def summary(self) -> dict[str, Any]:
         files = [

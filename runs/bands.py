@@ -18,7 +18,7 @@ if __name__ == "__main__":
     axes.set(xlabel="Height band (m)", ylabel="Saving over level flight (%)", xlim=0, ylim=0)
     axes.grid(color="0.92")
     save(figure, "bands")
-    for name in examples():  # survey_electric's own floor and ceiling are 80 m apart.
+    for name in examples():
         cycle = pyomo_uav.solve(pyomo_uav.read_case(name, altitude_band=100))
         print(
             f"{name}: level {cycle.level.consumption:.4g}, saving {cycle.saving:.1%} "

@@ -83,6 +83,12 @@ def test_no_sure_gain_gets_no_file_and_a_reason(cli, tmp_path, name, says):
     assert json.loads((tmp_path / "plan/summary.json").read_text())["worthwhile"] is False
 
 
+def test_a_glide_to_the_ground_gets_no_file(tmp_path):
+    plan = autopilot(mapper(tmp_path, altitude=0, altitude_band=20))
+    assert plan.worthwhile and not plan.parameters
+    assert "altitude_min" in plan.notes[1]
+
+
 def test_a_case_without_heights_is_refused():
     with pytest.raises(InputError, match="altitude_min and altitude_max"):
         autopilot(read_case("aerosonde"))

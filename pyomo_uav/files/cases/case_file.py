@@ -147,15 +147,15 @@ def _value(entry: Entry, numbers: Numbers, folder: Path, reader: Reader) -> Any:
         return parse_quantity(name, text, UNITS[name], numbers, entry.unit)
     if not text.strip() and name != "name":
         raise InputError(f"{name} has no value. Give it one, or remove the row.")
-    if entry.unit.strip("-–—") and entry.unit.lower() not in ("unitless", "none", "text"):
-        raise InputError(
-            f"{name} is text, and has the unit {entry.unit[:40]!r}. "
-            "Put text with a comma in quotes."
-        )
     if name == "propeller" and re.fullmatch(r"[\d.]+ ?[x×] ?[\d.]+\w{0,3}", text.strip()):
         raise InputError(
             f"propeller is {text.strip()}, and takes the path of a table. Without one, give "
             "propeller_diameter, the first of its two sizes."
+        )
+    if entry.unit.strip("-–—") and entry.unit.lower() not in ("unitless", "none", "text"):
+        raise InputError(
+            f"{name} is text, and has the unit {entry.unit[:40]!r}. "
+            "Put text with a comma in quotes."
         )
     if name in _TABLES:
         return reader(name, folder / text.strip().replace("\\", "/"))
