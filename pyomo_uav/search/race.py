@@ -23,7 +23,7 @@ _OVERGROWN = 1.5
 _DRIFT, _DRIFT_WITH_LIMITS = 0.1, 0.4
 _LIMITS = ("speed_min", "speed_max", "load_factor_min", "load_factor_max", "gamma_max")
 # A neighbour that differs by more than this, summed over its rows, is no start at all.
-_FARTHEST = 0.5
+_FARTHEST = 0.3
 # A smaller saving may vanish from one case to the next.
 _FAINT = 0.05
 

@@ -104,7 +104,7 @@ def solve(a, finer=1):
     first.initial_state.lower[0] = first.initial_state.upper[0] = a.altitude
     problem.bounds.phase[1].final_time.lower = a.shortest
     # In segments of several phugoid periods the optimiser finds gains that cannot be flown.
-    problem.bounds.phase[1].final_time.upper = finer * SEGMENTS[1] * 4.44 * a.speed / GRAVITY
+    problem.bounds.phase[1].final_time.upper = SEGMENTS[1] * 4.44 * a.speed / GRAVITY
     problem.spectral_method = "lgr"
     problem.derivatives.method, problem.derivatives.order = "auto", "second"
     options = problem.ipopt_options
