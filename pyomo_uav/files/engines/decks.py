@@ -24,6 +24,8 @@ _WANTED = {
 _RICHEST_FUEL = 1.2e8
 # A fit that misses its rows by this share is no model of the engine.
 _WORST_FIT = 0.1
+# One slip may show at every speed and height, and a few places are enough to find it.
+_SHOWN = 3
 
 
 def read_deck(path: Path) -> Deck:
@@ -82,11 +84,11 @@ def _grid(columns: Columns, points: Array) -> Array:
         if len(axis) < 2:
             table.fault(None, f"every row has one {name}. Add rows for another, at least.")
     missing = (point for point in itertools.product(*axes) if point not in place_of)
-    for altitude, speed, throttle in itertools.islice(missing, 3):
+    for altitude, speed, throttle in itertools.islice(missing, _SHOWN):
         nearest = (points != (altitude, speed, throttle)) @ [4, 2, 1]
         table.fault(
             columns.lines[nearest.argmin()],
-            f"the deck is ragged: it has no row for throttle {throttle:g} at {speed:g} m/s"
+            f"the deck is ragged: beside this row, it lacks throttle {throttle:g} at {speed:g} m/s"
             + f" and {altitude:g} m" * (len(axes[0]) > 1)
             + ". Give every throttle at every speed and height.",
         )
@@ -98,7 +100,7 @@ def _require_rising_thrust(columns: Columns, order: Array) -> None:
     thrust, lines = columns.values["thrust"][order], columns.lines[order]
     falls = np.diff(thrust, axis=1) < 0
     falls[:, -1] |= thrust[:, -1] == thrust[:, 0]
-    for row, place in np.argwhere(falls).tolist():
+    for row, place in np.argwhere(falls)[:_SHOWN].tolist():
         columns.table.fault(
             lines[row, place + 1],
             f"thrust is {thrust[row, place + 1]:g} N, and {thrust[row, place]:g} N at less "
