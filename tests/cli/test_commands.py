@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -102,13 +103,14 @@ def test_ctrl_c_during_a_solve_ends_with_one_line(tmp_path):
     # A test run that was started in the background has inherited an ignored SIGINT.
     script = (
         "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
-        "from pyomo_uav.cli import main; sys.exit(main())"
+        "from pyomo_uav.cli import main, terminal; terminal._PATIENCE = 0; sys.exit(main())"
     )
     command = [sys.executable, "-c", script, "solve", "aerosonde", "--period=3000", "--out=run"]
     with subprocess.Popen(
         command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
-        assert "period" in process.stderr.readline() + process.stderr.readline()
+        assert "a climb and a glide" in process.stderr.readline()
+        time.sleep(0.5)  # So that the signal meets the solver itself.
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=60)
     assert (process.returncode, out, err.strip()) == (130, "", "Interrupted.")
