@@ -4,6 +4,7 @@ from pyomo_uav.solvers.choice import Solvers, executables, idaes_folder, open_ex
 from pyomo_uav.solvers.embedded import EMBEDDED, Point
 from pyomo_uav.solvers.formula import Formula, is_constant
 from pyomo_uav.solvers.handle import Handle
+from pyomo_uav.solvers.hush import Hushed
 from pyomo_uav.solvers.options import FROM_A_GUESS, FROM_MULTIPLIERS, IPOPT_TOLERANCE, from_nearby
 from pyomo_uav.solvers.outcome import excess_of
 from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run, trial_failure

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 import time
+from contextlib import redirect_stderr
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,6 +17,7 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.solvers.derivatives import nlp_functions
+from pyomo_uav.solvers.hush import Hushed
 from pyomo_uav.solvers.options import as_the_executable_reads
 from pyomo_uav.solvers.outcome import ROW_TOLERANCE, Outcome
 from pyomo_uav.solvers.translation import Translation, Translator
@@ -181,7 +184,9 @@ class _Prepared:
             arguments["lam_x0"] = point.bound_duals / to_bound_dual
             arguments["lam_g0"] = point.row_duals / to_row_dual
         instance = self._instance(settings)
-        found = instance(p=inputs, **{name: array.tolist() for name, array in arguments.items()})
+        lists = {name: array.tolist() for name, array in arguments.items()}
+        with redirect_stderr(Hushed(sys.stderr)):  # Ctrl-C would print a line of CasADi's own.
+            found = instance(p=inputs, **lists)
         statistics = instance.stats()
         if statistics["return_status"] == "NonIpopt_Exception_Thrown":
             # Only casadi's poll for Ctrl-C throws from inside these functions.

@@ -2,7 +2,6 @@
 
 import operator
 import sys
-import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
@@ -15,6 +14,7 @@ import pyomo.core.expr as pyomo
 from pyomo.core.base.expression import ExpressionData
 
 from pyomo_uav.arrays import Array
+from pyomo_uav.solvers import Hushed
 from pyomo_uav.thread_lock import in_turn
 
 
@@ -33,28 +33,11 @@ def dependence(expressions: Any, symbols: Any) -> Array:
     return table
 
 
-class _Hushed:
-    """A stream that drops what this thread writes, and passes on what any other does."""
-
-    def __init__(self, stream: Any) -> None:
-        self._stream, self._thread = stream, threading.get_ident()
-
-    def write(self, text: str) -> int:
-        return len(text) if threading.get_ident() == self._thread else self._stream.write(text)
-
-    def flush(self) -> None:
-        if threading.get_ident() != self._thread:
-            self._stream.flush()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
-
-
 def integrated(function: Any, *arguments: Any, **named: Any) -> Any:
     """The result of a function with an integrator in it, or None if the integration fails."""
     try:
         # CasADi prints all of a failed call's inputs, and turns Ctrl-C into the same error.
-        with redirect_stdout(_Hushed(sys.stdout)), redirect_stderr(_Hushed(sys.stderr)):
+        with redirect_stdout(Hushed(sys.stdout)), redirect_stderr(Hushed(sys.stderr)):
             return function(*arguments, **named)
     except RuntimeError as error:
         if "KeyboardInterrupt" in str(error):
