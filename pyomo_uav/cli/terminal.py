@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import os
 import shutil
+import signal
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
@@ -96,9 +98,11 @@ def progress() -> Iterator[Callable[[str, float], None]]:
     due, bar = time.monotonic() + _PATIENCE, None
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))
+        stop_if_interrupted = stack.enter_context(_interrupts())
 
         def show(doing: str, done: float) -> None:
             nonlocal due, bar
+            stop_if_interrupted()
             if time.monotonic() < due:
                 return
             if not sys.stderr.isatty():
@@ -111,6 +115,28 @@ def progress() -> Iterator[Callable[[str, float], None]]:
             bar.update(bar.task_ids[0], description=doing, completed=done, refresh=True)
 
         yield show
+
+
+@contextmanager
+def _interrupts() -> Iterator[Callable[[], None]]:
+    """CasADi now and then swallows the exception of a Ctrl-C, so it is remembered."""
+    received: list[int] = []
+
+    def stop_if_interrupted() -> None:
+        if received:
+            raise KeyboardInterrupt
+
+    def remember(number: int, _: Any) -> None:
+        received.append(number)
+        stop_if_interrupted()
+
+    is_ours = threading.current_thread() is threading.main_thread()
+    is_ours &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    with ExitStack() as stack:
+        if is_ours:
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, remember))
+        yield stop_if_interrupted
+        stop_if_interrupted()
 
 
 def _bar() -> Any:
