@@ -17,6 +17,8 @@ from pyomo_uav.solvers.embedded import EmbeddedIpopt
 from pyomo_uav.solvers.options import BY_FILE_ONLY, FAST_MUMPS, NOT_PORTABLE, OPTIONS_FILE
 
 _LAST_LINES, _LAST_CHARACTERS = 3, 400
+# Pyomo's file writer leaves this in the environment.
+_LIBRARIES = "PYOMO_AMPLFUNC"
 
 
 class Crashed(RuntimeError):
@@ -29,6 +31,7 @@ def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any
     if isinstance(engine, EmbeddedIpopt):
         return verdict(engine.solve(model, options=options, check=False, **keywords))
     # After a crash Pyomo leaves its files behind, and this context removes them.
+    had_libraries = _LIBRARIES in os.environ
     with LoggingIntercept(module="pyomo"), TempfileManager:
         try:
             if hasattr(engine, "options") or not hasattr(engine, "config"):
@@ -38,6 +41,9 @@ def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any
             return " ".join(str(error).split())
         except (ApplicationError, subprocess.TimeoutExpired) as error:
             raise Crashed(_last_words(getattr(engine, "_log", None), error)) from None
+        finally:
+            if not had_libraries:
+                os.environ.pop(_LIBRARIES, None)
 
 
 def options_for(engine: Any, options: dict[str, Any]) -> dict[str, Any]:
