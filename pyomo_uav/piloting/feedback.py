@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from pyomo.core import ConcreteModel, Var, value
 
 from pyomo_uav.aircraft import Case, LevelFlight, ParabolicWing
 from pyomo_uav.aircraft.air import SEA_LEVEL_DENSITY
+from pyomo_uav.aircraft.engines import taped
 from pyomo_uav.arrays import Array
-from pyomo_uav.solvers import deep_recursion, record, replay
+from pyomo_uav.solvers import replay
 
 # In phugoid periods: the time constants of the path angle and of the speed.
 _PATH_LAG, _SPEED_LAG = 0.025, 0.25
@@ -181,13 +181,9 @@ def _within(x: Any, low: Any, high: Any) -> Any:
     return casadi.fmin(casadi.fmax(x, low), high)
 
 
-def _outputs(engine: Any, *point: Any) -> list[Any]:
+def _outputs(engine: Any, throttle: Any, speed: Any, density: Any) -> list[Any]:
     """Thrust and consumption in CasADi. A user's engine is written with Pyomo's functions."""
-    model = ConcreteModel()
-    model.input = Var(range(len(point)))
-    inputs = list(model.input.values())
-    with deep_recursion():
-        tape = record([engine.thrust(*inputs), engine.consumption(*inputs)], [], opaque=())
-    leaves = [casadi.SX(point[leaf.index()]) for leaf in tape.variables]
-    steps = replay(tape.shape, leaves, [casadi.SX(float(value(c))) for c in tape.constants])
+    tape, point = taped(engine), {"throttle": throttle, "speed": speed, "density": density}
+    leaves = [casadi.SX(point[name]) for name in tape.variables]
+    steps = replay(tape.shape, leaves, map(casadi.SX, tape.constants))
     return [steps[output] for output in tape.outputs]

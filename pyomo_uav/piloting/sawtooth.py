@@ -11,7 +11,15 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import frame
 from pyomo_uav.piloting.feedback import Lap, Setting, true_airspeed
 from pyomo_uav.piloting.tuning import Tuner, cost_of
-from pyomo_uav.results import COLUMNS, FORMAT_VERSION, Result, SavingRange, range_of
+from pyomo_uav.results import (
+    COLUMNS,
+    FORMAT_VERSION,
+    InDoubt,
+    Result,
+    SavingRange,
+    range_of,
+    range_summary,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +28,7 @@ if TYPE_CHECKING:
 _REAL = 1e-3
 
 
-class FlownSawtooth:
+class FlownSawtooth(InDoubt):
     """Speeds are true airspeeds halfway up. Each setting is None if there is no sawtooth to fly."""
 
     def __init__(self, optimum: Result) -> None:
@@ -74,14 +82,6 @@ class FlownSawtooth:
         return float(np.median(rates[columns["burning"] > 0.5]))
 
     @property
-    def saving_range(self) -> tuple[float, float] | None:
-        return self.in_doubt and self.in_doubt[:2]
-
-    @property
-    def assumed(self) -> list[str] | None:
-        return self.in_doubt and self.in_doubt.assumed
-
-    @property
     def worthwhile(self) -> bool:
         return bool(min(self.saving_range or [self.saving]) > _REAL)
 
@@ -90,8 +90,7 @@ class FlownSawtooth:
             "format_version": FORMAT_VERSION,
             "name": self.case.name,
             "saving": self.saving,
-            "saving_range": self.saving_range and list(self.saving_range),
-            "assumed": self.assumed,
+            **range_summary(self.in_doubt),
             "optimal_saving": self.optimal_saving,
             "worthwhile": self.worthwhile,
             "climb_speed_m_s": self.climb_speed,

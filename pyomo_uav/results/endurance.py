@@ -14,7 +14,7 @@ from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import frame
 from pyomo_uav.results.result import FORMAT_VERSION, Result, consumption_key
-from pyomo_uav.results.saving_range import SavingRange
+from pyomo_uav.results.saving_range import SavingRange, range_summary
 from pyomo_uav.search import Settings, search
 
 if TYPE_CHECKING:
@@ -56,8 +56,7 @@ class Endurance:
             "gain": self.gain,
             "distance_m": self.distance,
             "steady_distance_m": self.steady_distance,
-            "saving_range": self.in_doubt and list(self.in_doubt[:2]),
-            "assumed": self.in_doubt and self.in_doubt.assumed,
+            **range_summary(self.in_doubt),
             "verified": bool(self.schedule["verified"].all()),
             "schedule": self.schedule.to_dict("records"),
             "notes": list(self.notes),

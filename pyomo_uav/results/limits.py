@@ -127,9 +127,9 @@ def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
                 falls[name] = rise / step * (rise > _ROUNDING * found.level.cost)
     # A wider band or a longer period stretches the cycle, and level flight may fly at its edge.
     reach, swing = height - case.start, np.ptp(heights_of(found.solution.candidate))
-    stretched = -consumption_per_metre(case, found.level) * reach
+    slope = consumption_per_metre(case, found.level)
+    stretched = -slope * reach
     if case.is_between_heights:
-        slope = consumption_per_metre(case, found.level)
         falls["altitude_min"] = max(slope, 0) * (height < case.height_range[0] + _STEP)
         falls["altitude_max"] = max(-slope, 0) * (height > case.height_range[1] - _STEP)
     elif top := next((row for row in ("altitude_band", "altitude_max") if row in binding), None):

@@ -11,7 +11,7 @@ from pyomo_uav.periodic import FourierStage, frame
 from pyomo_uav.results import notes as findings
 from pyomo_uav.results import table
 from pyomo_uav.results.limits import Limit, binding_limits
-from pyomo_uav.results.saving_range import SavingRange, saving_range
+from pyomo_uav.results.saving_range import InDoubt, SavingRange, range_summary, saving_range
 from pyomo_uav.search import GLIDE, Found
 from pyomo_uav.thread_lock import cached_in_turn
 
@@ -25,7 +25,7 @@ def consumption_key(electric: bool) -> str:
     return "power_w" if electric else "fuel_rate_kg_s"
 
 
-class Result:
+class Result(InDoubt):
     """A locally optimal cycle that has been flown again, or level flight if no cycle beats it.
 
     ``consumption`` is in kg/s, or in W for an electric engine. ``fuel_rate`` and ``power`` are
@@ -68,16 +68,6 @@ class Result:
     @cached_in_turn
     def in_doubt(self) -> SavingRange | None:
         return saving_range(self._found)
-
-    @property
-    def saving_range(self) -> tuple[float, float] | None:
-        """The least and the most that this cycle would save, over the ranges of rows in doubt."""
-        return self.in_doubt and self.in_doubt[:2]
-
-    @property
-    def assumed(self) -> list[str] | None:
-        """Those rows, the one with the largest effect first."""
-        return self.in_doubt and self.in_doubt.assumed
 
     @cached_in_turn
     def switch_times(self) -> list[float]:
@@ -164,8 +154,7 @@ class Result:
             f"steady_{key}": self.level.consumption,
             **energy,
             "saving": self.saving,
-            "saving_range": self.saving_range and list(self.saving_range),
-            "assumed": self.assumed,
+            **range_summary(self.in_doubt),
             "period_s": self.period,
             "switch_times_s": self.switch_times,
             "level_flight_is_best": self.is_level,

@@ -30,6 +30,29 @@ class SavingRange(NamedTuple):
     assumed: list[str]
 
 
+class InDoubt:
+    """For an answer whose ``in_doubt`` is its saving's range, or None where nothing is in doubt."""
+
+    in_doubt: Any
+
+    @property
+    def saving_range(self) -> tuple[float, float] | None:
+        """The least and the most that it would save, over the ranges of the rows in doubt."""
+        return self.in_doubt and self.in_doubt[:2]
+
+    @property
+    def assumed(self) -> list[str] | None:
+        """Those rows, the one with the largest effect first."""
+        return self.in_doubt and self.in_doubt.assumed
+
+
+def range_summary(in_doubt: SavingRange | None) -> dict[str, Any]:
+    return {
+        "saving_range": in_doubt and list(in_doubt[:2]),
+        "assumed": in_doubt and in_doubt.assumed,
+    }
+
+
 def saving_range(found: Found) -> SavingRange | None:
     """None where nothing is in doubt."""
     if not found.case.estimates:

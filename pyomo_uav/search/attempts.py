@@ -53,7 +53,7 @@ class Attempts:
     """Each method returns None for a solve that failed, and keeps the failure."""
 
     def __init__(self, case: Case, level: LevelFlight, model: Any, settings: Settings) -> None:
-        self.case, self.level, self.model, self.settings = case, level, model, settings
+        self.case, self.level, self.settings = case, level, settings
         self.problem = periodic.WORKSPACE.problem(model)
         self.on_off = model.cycle_rules.on_off is not None
         self.failures: list[NotSolved] = []
@@ -106,6 +106,9 @@ class Attempts:
         controls = {"alpha": level.alpha, "throttle": level.throttle}
         controls |= {"spool": level.throttle} if self.case.spool_time else {}
         return {"z": level.altitude, "gamma": 0.0, "speed": level.speed, **controls}
+
+    def saving(self, found: Candidate | PeriodicSolution) -> float:
+        return 1 - found.objective / self.level.cost
 
     def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
         """Whether it beats level flight at each of its heights, to first order in the height."""
@@ -183,7 +186,7 @@ class Attempts:
         tolerance = _ROUGHEST
         found = self.solve(window, guess, tolerance)
         while found is not None and not found.is_steady:
-            saving = abs(1 - found.objective / self.level.cost)
+            saving = abs(self.saving(found))
             wanted = max(_ROUGH_PER_SAVING * saving, _FINEST, self.settings.tolerance)
             if min(tolerance, found.error_estimate) <= wanted or saving > 4 * tolerance:
                 break

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft import FIRST_OPTIMUM, LONGEST, Window
-from pyomo_uav.periodic import Candidate, PeriodicSolution
+from pyomo_uav.periodic import PeriodicSolution
 from pyomo_uav.search.attempts import Attempts
 from pyomo_uav.search.rivals import Rough, with_a_free_period
 from pyomo_uav.thread_lock import cached_in_turn
@@ -62,10 +62,6 @@ def valleys_by_continuation(
 def _curve_through(attempts: Attempts, seed: PeriodicSolution, window: Window) -> Walk:
     longer, shorter = (_onward(attempts, seed, window, step) for step in (_STEP, 1 / _STEP))
     return Walk([*reversed(shorter.curve), seed, *longer.curve], longer.notes)
-
-
-def _saving(attempts: Attempts, found: Candidate | PeriodicSolution) -> float:
-    return 1 - found.objective / attempts.level.cost
 
 
 def _seed(attempts: Attempts, window: Window) -> PeriodicSolution | None:
@@ -127,7 +123,7 @@ def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: fl
         curve.append(found)
         stride = step
         has_outgrown_the_band = found.period > max(full, _PAST_THE_RIPPLES * level.phugoid_period)
-        faded = _saving(attempts, found) < _FADED * max(_saving(attempts, seed), 0)
+        faded = attempts.saving(found) < _FADED * max(attempts.saving(seed), 0)
         if found.objective > last.objective and (has_outgrown_the_band if upward else faded):
             break
     return Walk(curve[1:], ())

@@ -8,5 +8,5 @@ from pyomo_uav.solvers.hush import Hushed
 from pyomo_uav.solvers.options import FROM_A_GUESS, FROM_MULTIPLIERS, IPOPT_TOLERANCE, from_nearby
 from pyomo_uav.solvers.outcome import excess_of
 from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run, trial_failure
-from pyomo_uav.solvers.tape import Shape, deep_recursion, record, replay
+from pyomo_uav.solvers.tape import Shape, Tape, deep_recursion, record, replay
 from pyomo_uav.solvers.translation import refuse_discrete_components

@@ -8,13 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Var
-from pyomo.core import value as evaluated
 
 from pyomo_uav.aircraft import FIELDS, UNITS, Case, Charge, Engine, Polar
+from pyomo_uav.aircraft.engines import taped
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.cases import known_name, parse_overrides, read_aircraft, unknown_name
-from pyomo_uav.solvers import deep_recursion, record
 
 MOST_CASES = 100_000
 
@@ -148,13 +146,9 @@ def _number(value: Any) -> float | None:
 def _formulas(engine: Engine) -> Any:
     """What the engine computes, wherever its numbers are kept and however its code is worded."""
     traits = engine.electric, engine.stops, engine.restart_cost, engine.stopped_drag_area
-    model = ConcreteModel()
-    model.input = Var(["throttle", "speed", "density"])
-    inputs = list(model.input.values())
-    with deep_recursion():
-        tape = record([engine.thrust(*inputs), engine.consumption(*inputs)], [], opaque=())
-    numbers = [float(evaluated(constant)) for constant in tape.constants]
-    return traits, tape.shape, tape.outputs, [leaf.name for leaf in tape.variables], numbers
+    tape = taped(engine)
+    names = [f"input[{name}]" for name in tape.variables]  # As stored sweeps have them.
+    return traits, tape.shape, tape.outputs, names, tape.constants
 
 
 def _identity(value: Any) -> Any:

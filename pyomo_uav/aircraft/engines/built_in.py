@@ -5,7 +5,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo.core import ConcreteModel, Var, value
+
 from pyomo_uav.aircraft.air import SEA_LEVEL_DENSITY
+from pyomo_uav.solvers import Tape, deep_recursion, record
 
 
 class Engine(ABC):
@@ -32,6 +35,20 @@ class Engine(ABC):
     @abstractmethod
     def consumption(self, throttle: Any, speed: Any, density: Any) -> Any:
         """In kg/s or W, while the engine runs."""
+
+
+def taped(engine: Engine) -> Tape:
+    """Its thrust and its consumption, with each variable as its argument's name."""
+    model = ConcreteModel()
+    model.input = Var(["throttle", "speed", "density"])
+    inputs = list(model.input.values())
+    with deep_recursion():
+        tape = record([engine.thrust(*inputs), engine.consumption(*inputs)], [], opaque=())
+    # A variable knows its name only for as long as its model lives.
+    return tape._replace(
+        variables=[leaf.index() for leaf in tape.variables],
+        constants=[float(value(constant)) for constant in tape.constants],
+    )
 
 
 @dataclass(frozen=True)
