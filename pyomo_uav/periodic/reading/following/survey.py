@@ -10,7 +10,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block, Expression, Param
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.deadline import require_time_left
+from pyomo_uav.budget import require_time_left
 from pyomo_uav.periodic.reading import forcing
 from pyomo_uav.periodic.reading.following.interval import Instant, Interval, Traced
 from pyomo_uav.periodic.reading.following.rules import Rule, equations_rules, redirect_data, said

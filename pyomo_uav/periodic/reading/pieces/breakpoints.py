@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.deadline import require_time_left
+from pyomo_uav.budget import require_time_left
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading.forcing import may_be_dropped
 
@@ -24,7 +24,7 @@ MOST_BREAKPOINTS = 1000
 #: As shares of the horizon: no piece is shorter, and each is sampled this far inside its ends.
 SHORTEST, _INSET = 2e-8, 1e-10
 # So many samples, and the degrees that they can confirm.
-_TRIALS = ((4, (0,)), (7, (0, 1, 3)), (25, (5, 9, 15)))
+_TRIALS = ((4, (0,)), (7, (0, 1, 3)), (13, (5, 9)), (25, (15,)))
 # Relative to each value's size. A narrow piece may be off by more, if the area stays as small.
 _MISFIT, _AREA = 1e-10, 1e-12
 # A fourth difference below this is rounding, and one that falls by this factor per zoom is smooth.
