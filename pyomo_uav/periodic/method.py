@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.periodic.arcs import (
+from pyomo_uav.periodic.check import ACTIVE, CHECK_FACTOR, Checked, check_candidate, excesses
+from pyomo_uav.periodic.collocation import NotSolved, Refinement, refine, solve_on_nodes
+from pyomo_uav.periodic.problem import Candidate
+from pyomo_uav.periodic.refinement import (
+    Request,
     estimate,
     first_mesh,
     needs_fixed_cells,
@@ -18,9 +22,6 @@ from pyomo_uav.periodic.arcs import (
     solve_on_fixed_cells,
     switched_controls,
 )
-from pyomo_uav.periodic.check import ACTIVE, CHECK_FACTOR, Checked, check_candidate, excesses
-from pyomo_uav.periodic.collocation import NotSolved, Refinement, refine, solve_on_nodes
-from pyomo_uav.periodic.problem import Candidate
 from pyomo_uav.solvers import Solver
 
 _log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ _MOST_SPECTRAL_NODES = 256
 _MOST_EXACT_ATTEMPTS, _MOST_FIXED_ATTEMPTS = 6, 2
 # A rate that ends this far from where it began, in scales per period, has a jump there.
 _A_JUMP = 0.01
+# A search makes many solves, so each gets the budget of a smaller NLP.
+_IN_A_SEARCH = 5000
 _UNCONFIRMED = (
     "The cycle flies as stated, but other arcs may be better: the solve with every control free, "
     "which would show that, did not converge."
@@ -59,6 +62,12 @@ class Method:
     failures: list[NotSolved] = field(default_factory=list)
     exact_attempts: int = 0
 
+    @property
+    def _request(self) -> Request:
+        if self.is_in_a_search:
+            return Request(self.solver, self.tolerance, _IN_A_SEARCH)
+        return Request(self.solver, self.tolerance, progress=self.progress)
+
     def from_a_guess(self, guess: Candidate, surveyed: Candidate | None = None) -> Answer:
         if needs_fixed_cells(guess.problem) or (guess.mesh and guess.mesh.is_observed):
             return self._on_fixed_cells(guess)
@@ -67,7 +76,7 @@ class Method:
             switched = switched_controls(guess)
             mesh = first_mesh(guess, switched) if guess.mesh is None else guess.mesh
             with self._attempt():
-                return Answer(solve_on_arcs(guess, mesh, switched, self.solver, self.tolerance), [])
+                return Answer(solve_on_arcs(guess, mesh, switched, self._request), [])
             if self.is_in_a_search or guess.mesh is None:
                 raise self.failures[-1]
             # Another problem's arcs may not fit this one. Its values are still a guess.
@@ -123,7 +132,7 @@ class Method:
         return answer._replace(checked=answer.checked._replace(notes=notes))
 
     def _on_fixed_cells(self, guess: Candidate) -> Answer:
-        return Answer(solve_on_fixed_cells(guess, self.solver, self.tolerance, self.progress), [])
+        return Answer(solve_on_fixed_cells(guess, self._request), [])
 
     def _by_fourier(self, guesses: list[Candidate], to_beat: Candidate | None) -> Iterator[Answer]:
         """The most promising first, and then from a finer mesh."""
@@ -161,8 +170,8 @@ class Method:
         jumps, ramps = (first_mesh(found, switched, free) for free in (False, True))
         if jumps.sequence != ramps.sequence:
             with self._attempt():
-                return solve_on_arcs(found, jumps, switched, self.solver, self.tolerance)
-        return solve_on_arcs(found, ramps, switched, self.solver, self.tolerance)
+                return solve_on_arcs(found, jumps, switched, self._request)
+        return solve_on_arcs(found, ramps, switched, self._request)
 
     def _spectrally(self, meshes: list[Candidate]) -> Checked | None:
         """Double the nodes for as long as the solution is smooth and its spectrum falls fast."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_uav.fpsed.arcs import HIGH, LOW
-from pyomo_uav.periodic.arcs import NODES, SHORTEST_PULSE
+from pyomo_uav.periodic.collocation import NODES, SHORTEST_PULSE
 from pyomo_uav.periodic.problem import Candidate, lobatto
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from pyomo_uav.deadline import ending_within, require_time_left, seconds_left
+from pyomo_uav.budget import ending_within, require_time_left, seconds_left
 from pyomo_uav.errors import InputError, SolveError, only_our_errors
 from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.check import check_against_the_model, check_candidate

@@ -5,7 +5,13 @@ from pyomo_uav.solvers.embedded import EMBEDDED, Point
 from pyomo_uav.solvers.formula import Formula, is_constant
 from pyomo_uav.solvers.handle import Handle
 from pyomo_uav.solvers.hush import Hushed
-from pyomo_uav.solvers.options import FROM_A_GUESS, FROM_MULTIPLIERS, IPOPT_TOLERANCE, from_nearby
+from pyomo_uav.solvers.options import (
+    FROM_A_GUESS,
+    FROM_A_SOLUTION,
+    accuracy_for,
+    from_nearby,
+    with_multipliers,
+)
 from pyomo_uav.solvers.outcome import excess_of
 from pyomo_uav.solvers.run import Solver, add_dual_suffixes, run, trial_failure
 from pyomo_uav.solvers.tape import Shape, Tape, deep_recursion, record, replay

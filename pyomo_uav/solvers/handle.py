@@ -10,10 +10,13 @@ import numpy as np
 from pyomo.core import Suffix
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.deadline import seconds_left
+from pyomo_uav.budget import seconds_left, spend, work_left
 from pyomo_uav.solvers.embedded import EmbeddedIpopt, Point
 from pyomo_uav.solvers.interfaces import options_for, verdict
 from pyomo_uav.solvers.run import Solver, run
+
+# What a solve takes, where the solver does not say, and what setting one up is worth.
+_USUAL_ITERATIONS, _SETTING_UP = 25, 5
 
 
 class Ending(NamedTuple):
@@ -30,13 +33,19 @@ class Handle:
 
     def __init__(self, model: Any, variables: list[Any], rows: list[Any]) -> None:
         self._model, self._variables, self._rows = model, variables, rows
+        self._size = len(variables) + len(rows)
         self._direct: tuple[Any, Any, Array, Array] | None = None
 
     def solve(self, solver: Solver, point: Point, options: dict[str, Any]) -> Ending:
         is_embedded = type(solver.engine) is EmbeddedIpopt
-        if (left := seconds_left()) <= 0:
+        left, iterations = seconds_left(), work_left() / self._size - _SETTING_UP
+        if left <= 0 or iterations < 1:
             duals = np.zeros(len(self._rows)), np.zeros(len(self._variables))
-            return Ending("the time limit ran out", point.values, *duals)
+            spent = "the time limit" if left <= 0 else "the budget of work"
+            return Ending(f"{spent} ran out", point.values, *duals)
+        if iterations < options.get("max_iter", math.inf):
+            options = {**options, "max_iter": int(iterations)}
+        spend(self._size * (_SETTING_UP + (0 if is_embedded else _USUAL_ITERATIONS)))
         if math.isfinite(left):  # Rounded up, since an IPOPT is kept for each set of options.
             limit = "max_wall_time" if is_embedded else "max_cpu_time"
             options = {**options, limit: 1.1 ** math.ceil(math.log(left, 1.1))}
@@ -80,6 +89,7 @@ class Handle:
             own = Point(*own[:3], point.row_duals[rows], point.bound_duals[columns])
         settings = engine.settings(options_for(engine, options))
         outcome = prepared.solve(self._model, settings, own)
+        spend(self._size * outcome.iterations)
         ending = Ending(
             verdict(outcome.results("", 0.0)) if not outcome.is_optimal else None,
             point.values.copy(),

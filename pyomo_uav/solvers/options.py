@@ -1,4 +1,4 @@
-"""IPOPT's options: ours for three kinds of start, and a user's as the executable reads them.
+"""IPOPT's options: ours for each kind of start, and a user's as the executable reads them.
 
 Our models are scaled, with a cost of about 100.
 """
@@ -48,22 +48,35 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 
 # IPOPT's own first barrier would push a guess to the middle of its bounds: into the steady trap.
 FROM_A_GUESS = {**_ALWAYS, "mu_init": 1e-3}
-FROM_MULTIPLIERS = {**_ALWAYS, "warm_start_init_point": "yes", "mu_init": 1e-9, "max_iter": 40} | {
-    f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")
-}
+
+
+# The same mesh has been solved for nearly this problem, so the barrier starts where it ended.
+FROM_A_SOLUTION = {"mu_init": IPOPT_TOLERANCE / 10, "mu_strategy": "monotone"}
 
 
 def from_nearby(distance: float = 1e-4) -> dict[str, Any]:
-    """For a start without multipliers whose objective is about this far from the answer's.
+    """For a start whose objective is about this far from the answer's.
 
     A barrier much above that distance would slide the arcs away from where they were refined.
     """
-    barrier = 10.0 ** round(math.log10(min(max(10 * distance, 1e-8), 1e-4)))
+    barrier = 10.0 ** round(math.log10(min(max(10 * distance, IPOPT_TOLERANCE), 1e-4)))
     pushes = dict.fromkeys(_PUSHES, max(barrier, 1e-5))
     return {**_ALWAYS, "mu_init": barrier, "bound_mult_init_method": "mu-based", **pushes}
 
 
-EVERY_OPTION = {**FROM_MULTIPLIERS, **from_nearby()}
+def with_multipliers(options: dict[str, Any]) -> dict[str, Any]:
+    """It gives up sooner, since the same start without them is tried next."""
+    pushes = {f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")}
+    iterations = 40 if options["mu_init"] < IPOPT_TOLERANCE else 100
+    return options | pushes | {"warm_start_init_point": "yes", "max_iter": iterations}
+
+
+def accuracy_for(tolerance: float) -> float:
+    """IPOPT's tolerance, for an objective to this share. Each active row costs it a barrier."""
+    return float(10.0 ** round(math.log10(min(max(tolerance / 100, IPOPT_TOLERANCE), 1e-5))))
+
+
+EVERY_OPTION = with_multipliers(from_nearby()) | {"mu_strategy": "adaptive"}
 
 
 def as_the_executable_reads(given: dict[str, Any]) -> dict[str, Any]:

@@ -235,7 +235,7 @@ class Translator:
             self._offsets[row] += factor * node
         elif node.__class__ is Term:
             group, element = self._element_of.get(id(node.call)) or self._enter(
-                node.call, *node.call
+                node.call, node.call.formula, node.call.variables, node.call.constants
             )
             group.results = node.call.formula.result_count
             self._use(group.uses, row, element * group.results + node.position, factor)

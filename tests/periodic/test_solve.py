@@ -14,10 +14,10 @@ from scipy.special import i0
 
 from pyomo_uav import InputError, Refinement, SolveError, solve_periodic
 from pyomo_uav.fpsed.arcs import HIGH, LOW, Switch
-from pyomo_uav.periodic.arcs.loop import solve_on_arcs
 from pyomo_uav.periodic.problem.mesh import Mesh
 from pyomo_uav.periodic.reading import forcing
 from pyomo_uav.periodic.reading.following import key_shares
+from pyomo_uav.periodic.refinement import Request, solve_on_arcs
 from pyomo_uav.periodic.workspace import WORKSPACE
 
 TWO_PI = 2 * math.pi
@@ -130,7 +130,10 @@ def test_missing_arcs_are_added_and_spare_ones_dropped(times):
     start = solve_periodic(m).stages[0]._found
     switches = [Switch(time / TWO_PI, (HIGH, LOW)[n % 2]) for n, time in enumerate(times)]
     checked = solve_on_arcs(
-        start, Mesh.from_switches([switches], 0.1), np.array([True]), WORKSPACE.solver(), 1e-7
+        start,
+        Mesh.from_switches([switches], 0.1),
+        np.array([True]),
+        Request(WORKSPACE.solver(), 1e-7),
     )
     assert checked.candidate.objective == pytest.approx(-4 / math.sqrt(5), rel=1e-6)
     assert [level for (level,) in checked.candidate.mesh.sequence] == [HIGH, LOW, HIGH, LOW, HIGH]

@@ -15,15 +15,15 @@ def chain(marked):
     """Points on the unit circle, each as far along an exponential's slope as it can be."""
     column = casadi.SX.sym("column", 4)
     outputs = casadi.vcat(results(*casadi.vertsplit(column), casadi))
-    formula = Formula(casadi.Function("f", [column], [outputs]), [True] * 3, [True] * 3 + [False])
+    function, varies = casadi.Function("f", [column], [outputs]), [True] * 3 + [False]
+    formula = Formula(function, lambda arguments: results(*arguments, pyo), [True] * 3, varies)
     m = pyo.ConcreteModel()
     m.a, m.b, m.unread = (pyo.Var(range(3), initialize=0.5) for _ in range(3))
     m.k = pyo.Param(range(3), mutable=True, initialize={0: 0.5, 1: 1.0, 2: 2.0})
     m.rows, gains = pyo.ConstraintList(), []
     for n in range(3):
         arguments = [m.a[n], m.b[n], m.unread[n], m.k[n]]
-        plain = results(*arguments, pyo)
-        gain, radius, constant = formula.marked(arguments, plain) if marked else plain
+        gain, radius, constant = formula(arguments) if marked else results(*arguments, pyo)
         m.rows.add(radius <= 1)
         gains.append(gain + constant)
     m.cost = pyo.Objective(expr=-sum(gains))
@@ -53,3 +53,12 @@ def test_a_formula_and_both_routes_give_the_closed_form(marked, engine):
     assert ending.failure is None
     assert ending.values == pytest.approx([*b, 0.5, 0.5, 0.5, *a], abs=1e-7)
     assert ending.row_duals[::-1] == pytest.approx(-np.exp(k * a) / (2 * b), rel=1e-6)
+
+
+def test_pyomo_evaluates_and_clones_a_formula_whose_trees_were_never_built():
+    expected = pyo.value(chain(marked=False).cost)
+    assert pyo.value(chain(marked=True).cost) == expected
+    twin = chain(marked=True).clone()
+    assert pyo.value(twin.cost) == expected
+    twin.b[0] = 0.6
+    assert pyo.value(twin.cost) == pytest.approx(expected - 0.1 * np.exp(0.25))

@@ -67,13 +67,15 @@ class Checked(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def check_candidate(candidate: Candidate, tolerance: float, loss: float = 0.0) -> Checked:
+def check_candidate(
+    candidate: Candidate, tolerance: float, loss: float = 0.0, ignored: Container[str] = ()
+) -> Checked:
     """Fly the candidate. The caller must look at whether the check passed."""
     problem, scales, allowed = candidate.problem, candidate.scales, CHECK_FACTOR * tolerance
 
     def flight(restarts: Container[int] = ()) -> Check:
         flown = fly(problem, candidate.path, candidate.scalars, scales, allowed, restarts)
-        return check_flight(problem, flown, scales, candidate.objective, allowed)
+        return check_flight(problem, flown, scales, candidate.objective, allowed, ignored)
 
     check, notes = flight(), []
     if not check.passed and (growth := _growth(candidate))[-1] > _TOO_UNSTABLE:
@@ -94,8 +96,14 @@ def _growth(candidate: Candidate) -> Array:
 
 
 def check_flight(
-    problem: Problem, flown: Flown, scales: Scales, claimed: float, tolerance: float
+    problem: Problem,
+    flown: Flown,
+    scales: Scales,
+    claimed: float,
+    tolerance: float,
+    ignored: Container[str] = (),
 ) -> Check:
+    """``ignored`` names the rows that a relaxed problem leaves out."""
     equations, points, scalars = problem.equations, flown.points, flown.scalars
     names = [*equations.columns, *equations.passive]
     misses = np.abs(points[-1, -1] - points[0, 0]) / np.append(scales.columns, scales.passive)
@@ -123,6 +131,7 @@ def check_flight(
     )
     limits = [row.name for row in equations.rows] + 2 * equations.columns
     limits += [row.name for row in equations.conditions] + equations.scalars
+    broken[[name in ignored for name in limits]] = 0
     violation = float(np.max(broken, initial=0.0))
     return Check(
         closure=closure,

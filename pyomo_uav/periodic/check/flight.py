@@ -55,7 +55,7 @@ def fly(
     equations = problem.equations
     states, solved = len(equations.states), _solved_algebraics(equations)
     cells, count = path.values.shape[:2]
-    looks = int(np.clip(_LOOKS // cells, 2, _MOST_LOOKS_PER_CELL))
+    looks = int(np.clip(_LOOKS // cells, 5, _MOST_LOOKS_PER_CELL))
     shares = np.linspace(0, 1, looks + 1)
     given = path.values[..., states + solved : len(equations.columns)]
     series = (lobatto(count).to_legendre @ given).reshape(cells, -1)

@@ -1,9 +1,16 @@
-"""A Candidate in, a better one out: the scaled NLP, and its form on Fourier nodes (FIPS).
+"""A Candidate in, a better one out: the scaled NLP, on Fourier nodes (FIPS) or on Lobatto cells."""
 
-Its form on cells, with Lobatto collocation, is in ``arcs``.
-"""
-
+from pyomo_uav.periodic.collocation.arc_nlp import (
+    ROW,
+    TRUST_RADIUS,
+    ArcNlp,
+    ArcShape,
+    Imposed,
+    Limit,
+)
+from pyomo_uav.periodic.collocation.cells import NODES, POINTS, SHORTEST_PULSE
 from pyomo_uav.periodic.collocation.diagnosis import NotSolved
+from pyomo_uav.periodic.collocation.fixed_nlp import FixedNlp
 from pyomo_uav.periodic.collocation.fourier_nlp import (
     Refinement,
     pyomo_model,

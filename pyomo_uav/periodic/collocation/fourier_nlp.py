@@ -25,6 +25,8 @@ _MOST_MESHES = 12
 _MOST_RESCALINGS = 3
 # An iterate this many times its scale is on its way to infinity.
 _DIVERGED = 1e12
+# Each state's rows are a dense block. With many of them, MUMPS's own choice of order is best.
+_DENSE_BLOCKS = {"mumps_pivot_order": 7}
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class FourierNlp(Nlp):
         model.other = Var(others, times[:-1], dense=True)
         part = Part()
         part.rows = list(model.fourier.component_data_objects(Constraint))
-        part.tags = [None] * len(part.rows)
+        part.tags, part.places = [None] * len(part.rows), [None] * len(part.rows)
 
         points, terms = [], []
         for node, time in enumerate(times[:-1]):
@@ -83,7 +85,7 @@ class FourierNlp(Nlp):
                 part.add(model.dynamics, (name, node), model.rate[name, time] - rate, "dynamics")
             for position, residual in enumerate(residuals):
                 self.add_path_row(part, position, node, residual)
-            terms.append([1 / count * integrand for integrand in integrands])
+            terms.append([None if term is None else 1 / count * term for term in integrands])
         final = [model.state[name, 1] for name in states]
         rates = [model.rate[name, time] for time in times for name in states]
         if sets_phase:
@@ -163,9 +165,10 @@ def solve_on_nodes(guess: Candidate, count: int, solver: Solver) -> Candidate:
     """One Fourier mesh. The scales are then taken again, from the answer."""
     nlp = FourierNlp.reused(_layout(guess, count))
     nlp.start_from(guess)
-    options = FROM_A_GUESS if guess.samples is None else from_nearby()
+    options = (FROM_A_GUESS if guess.samples is None else from_nearby()) | _DENSE_BLOCKS
+    warm = guess.multipliers if guess.nodes == count else None
     try:
-        return _rescaled(nlp.read(guess, nlp.solve(solver, options, guess.multipliers)))
+        return _rescaled(nlp.read(guess, nlp.solve(solver, options, warm, is_near=True)))
     except NotSolved:
         # In scales that are wrong by orders of magnitude, rounding alone defeats the tolerance.
         if guess.samples is None and np.abs(nlp.iterate).max() < _DIVERGED:

@@ -17,17 +17,20 @@ from pyomo_uav.periodic.collocation.scaling import cost_unit, scaled
 from pyomo_uav.periodic.problem import Candidate, Equations, Multipliers, Problem, Scales
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.solvers import (
-    FROM_MULTIPLIERS,
+    FROM_A_SOLUTION,
     Formula,
     Handle,
     Point,
     Solver,
     add_dual_suffixes,
     is_constant,
+    with_multipliers,
 )
 
 # A variable that takes no bounds from the problem.
 UNBOUNDED = -1
+#: A family of rows or bounds, and where in cells the stretch of time that one stands for ends.
+Place = tuple[Any, float]
 
 
 class Layout(NamedTuple):
@@ -49,18 +52,26 @@ def layout_of(problem: Problem, conditions: tuple[int, ...], shape: Any = None) 
 
 @dataclass
 class Part:
-    """Rows, each with a tag that says what its dual means."""
+    """Rows, each with a tag that says what its dual means, and its place in time if it has one."""
 
     rows: list[Any] = field(default_factory=list)
     tags: list[Any] = field(default_factory=list)
+    places: list[Place | None] = field(default_factory=list)
 
     def add(
-        self, family: Any, index: Any, residual: Any, tag: Any = None, side: str = EQUAL
+        self,
+        family: Any,
+        index: Any,
+        residual: Any,
+        tag: Any = None,
+        side: str = EQUAL,
+        place: Place | None = None,
     ) -> None:
         bounded = {LOWER: (0, residual, None), UPPER: (None, residual, 0)}
         family[index] = bounded.get(side) or (residual, 0)
         self.rows.append(family[index])
         self.tags.append(tag)
+        self.places.append(place)
 
 
 class Nlp:
@@ -90,14 +101,10 @@ class Nlp:
             model.add_component(name, Constraint(AnyIndex))
         model.cost = Var()
         model.objective = Objective(expr=model.cost)
+        self._breaks = np.zeros(0)
         add_dual_suffixes(model)
         self._duals: Array | None = None
         self._formula: Formula | None = None
-
-    @property
-    def key(self) -> Any:
-        """Equal for two solves with the same variables."""
-        return type(self), self.layout
 
     def equations_at(
         self, point: Sequence[Any], time: Any, step: Any = 1.0, signals: Sequence[Any] = ()
@@ -107,14 +114,18 @@ class Nlp:
         along, states = self._scaled.along, len(self.equations.states)
         if self._formula is None:
             wanted = [True] * states + [*self.layout.integrals] + [True] * len(self.equations.rows)
-            self._formula = Formula(along.function, wanted, [not is_constant(a) for a in arguments])
-        results = self._formula.marked(arguments, along(arguments))
+            varies = [not is_constant(argument) for argument in arguments]
+            self._formula = Formula(along.function, along, wanted, varies)
+        results = self._formula(arguments)
         rows = states + len(self.equations.integrals)
         return results[:states], results[states:rows], results[rows:]
 
-    def add_path_row(self, part: Part, position: int, where: Any, residual: Any) -> None:
-        name, side = self.equations.rows[position]
-        part.add(self.model.path, (name, side, where), residual, ("row", position), side)
+    def add_path_row(
+        self, part: Part, position: int, where: Any, residual: Any, end: float | None = None
+    ) -> None:
+        row, tag = self.equations.rows[position], ("row", position)
+        place = None if end is None else (tag, end)
+        part.add(self.model.path, (*row, where), residual, tag, row.side, place)
 
     def add_ending(
         self,
@@ -159,19 +170,43 @@ class Nlp:
         part.add(model.condition, ("objective", where), model.cost - cost, "cost")
         return shortest
 
-    def use(self, parts: Iterable[Part], variables: list[Any], columns: Iterable[int]) -> None:
+    def use(
+        self,
+        parts: Sequence[Part],
+        variables: list[Any],
+        columns: Sequence[int],
+        ends: Sequence[float] | None = None,
+    ) -> None:
         """Name the rows and the nodes' variables in use. Each variable has a column's bounds."""
-        self.rows: list[Any] = []
+        self.rows = [row for part in parts for row in part.rows]
+        tags = [tag for part in parts for tag in part.tags]
         self._tagged: dict[Any, list[int]] = defaultdict(list)
-        for part in parts:
-            for position, tag in enumerate(part.tags, len(self.rows)):
-                self._tagged[tag].append(position)
-            self.rows += part.rows
+        for position, tag in enumerate(tags):
+            self._tagged[tag].append(position)
         self._variables = [*self.scalars, *variables, self.model.cost]
         self._handle = Handle(self.model, self._variables, self.rows)
-        self._row_ids = np.array(list(map(id, self.rows)))
-        own = len(self.equations.columns) + np.arange(len(self.scalars))
-        self._columns = np.array([*own, *columns, UNBOUNDED], dtype=int)
+        of_scalars = len(self.equations.columns) + np.arange(len(self.scalars))
+        self._columns = np.array([*of_scalars, *columns, UNBOUNDED], dtype=int)
+
+        places = [place for part in parts for place in part.places]
+        places += [None] * len(self.scalars)
+        places += [None] * len(columns) if ends is None else zip(columns, ends, strict=True)
+        families: dict[Any, list[tuple[float, int]]] = defaultdict(list)
+        for position, place in enumerate(places):
+            if place is None:
+                tag = tags[position] if position < len(tags) else "bounds"
+                families["in order", tag].append((position, position))
+            else:
+                families["in time", place[0]].append((place[1], position))
+        #: For each family of duals, their positions among all, and their ends in cells.
+        self._families = {
+            label: (table[1].astype(int), table[0] if label[0] == "in time" else None)
+            for label, members in families.items()
+            for table in [np.array(sorted(members)).T]
+        }
+
+    def _in_time(self, ends: Array | None) -> Array | None:
+        return None if ends is None else np.interp(ends, range(len(self._breaks)), self._breaks)
 
     def load(self, guess: Candidate, values: Array, reach: Array | None = None) -> None:
         """Set the numbers, the bounds and the start.
@@ -197,14 +232,25 @@ class Nlp:
             start, np.maximum(lower, start - reach), np.minimum(upper, start + reach)
         )
 
-    def solve(self, solver: Solver, options: dict[str, Any], warm: Multipliers | None) -> Array:
-        """The scaled values of the nodes' variables. Raises NotSolved."""
-        ending = None
-        if warm is not None and warm.key == self.key:
-            known = dict(zip(warm.row_ids.tolist(), warm.rows.tolist(), strict=True))
-            duals = np.array([known.get(row, 0.0) for row in self._row_ids.tolist()])
-            start = self._start._replace(row_duals=duals, bound_duals=warm.bounds)
-            ending = self._handle.solve(solver, start, FROM_MULTIPLIERS)
+    def solve(
+        self,
+        solver: Solver,
+        options: dict[str, Any],
+        warm: Multipliers | None = None,
+        is_near: bool = False,
+    ) -> Array:
+        """The scaled values of the nodes' variables. Raises NotSolved.
+
+        ``is_near`` if the multipliers are from this mesh, and from nearly this problem.
+        """
+        ending, self._accuracy = None, options["tol"]
+        if warm is not None:
+            duals = np.zeros(len(self.rows) + len(self._variables))
+            for label, (positions, ends) in self._families.items():
+                duals[positions] = warm.moved_to(label, len(positions), self._in_time(ends))
+            first = options | FROM_A_SOLUTION if is_near else options
+            start = Point(*self._start[:3], *np.split(duals, [len(self.rows)]))
+            ending = self._handle.solve(solver, start, with_multipliers(first))
         if ending is None or ending.failure:
             ending = self._handle.solve(solver, self._start, options)
         failure, self._values, duals, self._bound_duals = ending
@@ -246,14 +292,18 @@ class Nlp:
         fields = {
             "problem": problem,
             "scales": scales,
+            "accuracy": self._accuracy,
             "scalars": self._values[: len(self.scalars)] * scales.scalars,
             "objective": float(problem.sense * cost_unit(scales) * self._values[-1]),
         }
         if self._duals is None:
             return fields
-        multipliers = Multipliers(
-            self.key, self.shape, self._row_ids, self._duals, self._bound_duals
-        )
+        duals = np.append(self._duals, self._bound_duals)
+        by_label = {
+            label: (duals[positions], self._in_time(ends))
+            for label, (positions, ends) in self._families.items()
+        }
+        multipliers = Multipliers(self.shape, by_label)
         return {**fields, "slopes": self._slopes(problem, scales), "multipliers": multipliers}
 
     def costates(self, weights: Array, scales: Scales) -> Array:

@@ -20,16 +20,22 @@ _AT_REST = 1e-4
 
 
 class Multipliers(NamedTuple):
-    """A solve's raw duals, which warm-start the next solve with the same variables.
+    """A solve's raw duals, which start the next solve, on this mesh or on another.
 
-    ``key`` names the variables, ``shape`` the rows as a whole, and ``row_ids`` each row.
+    ``by_label`` has the duals of each family of rows or bounds. With them, if they lie along
+    time, goes the end of the stretch that each stands for. ``shape`` says which rows were in use.
     """
 
-    key: Any
     shape: Any
-    row_ids: Array
-    rows: Array
-    bounds: Array
+    by_label: dict[Any, tuple[Array, Array | None]]
+
+    def moved_to(self, label: Any, count: int, ends: Array | None) -> Array:
+        """A dual is a force times a stretch of time, so a new stretch gets what lay in it."""
+        duals, old_ends = self.by_label.get(label, (np.zeros(0), None))
+        if ends is None or old_ends is None:
+            return duals if len(duals) == count else np.zeros(count)
+        totals = np.interp(ends, np.append(0, old_ends), np.append(0, np.cumsum(duals)))
+        return np.diff(totals, prepend=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,8 @@ class Candidate:
     slopes: the objective's slope against each bound and limit.
     samples: the columns at the Fourier nodes, if it came from that stage.
     mesh: its cells and arcs, if it came from that stage.
-    slack_loss: for each cell, the limits' multipliers times the room that they leave unused.
+    slack_loss: for each cell, the limits' multipliers times the slack that they leave.
+    accuracy: the tolerance that the solver was given.
     """
 
     problem: Problem
@@ -55,6 +62,7 @@ class Candidate:
     mesh: Mesh | None = None
     slack_loss: Array | None = None
     multipliers: Multipliers | None = None
+    accuracy: float = 0.0
 
     @property
     def cost(self) -> float:

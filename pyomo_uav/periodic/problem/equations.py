@@ -302,6 +302,11 @@ class Equations:
         return dependence(self.residuals, self.point)
 
     @cached_in_turn
+    def is_a_pair(self) -> Any:
+        """Whether each row keeps two flows apart."""
+        return np.array([row.name in self.pairs for row in self.rows], dtype=bool)
+
+    @cached_in_turn
     def reads_the_clock(self) -> Any:
         """Whether the objective, and then each condition, reads values at an end of the horizon."""
         outputs = stack([self.objective, self.condition_residuals])

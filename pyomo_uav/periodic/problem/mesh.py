@@ -22,7 +22,7 @@ _GROWTH = 1.5
 class Mesh:
     """``levels`` has a row for each cell and a column for each control.
 
-    ``is_observed`` if they only describe a solution, and did not hold its controls.
+    ``is_observed`` if they only describe a solution, and did not fix its controls.
     """
 
     breaks: Array
@@ -102,7 +102,7 @@ class Mesh:
         return Mesh(np.concatenate([*inner, [1.0]]), levels)
 
     def without(self, gone: Array) -> Mesh:
-        """Give the room of some cells to the cell before each."""
+        """Give the time of some cells to the cell before each."""
         breaks = np.append(self.breaks[:-1][~gone], 1.0)
         breaks[0] = 0.0
         return Mesh(breaks, self.levels[~gone])

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
-from pyomo_uav.periodic.arcs import POINTS
+from pyomo_uav.periodic.collocation import POINTS
 from pyomo_uav.periodic.problem import Candidate, Mesh, Path, Problem, lobatto, start_of
 
 _SAMPLES = 128

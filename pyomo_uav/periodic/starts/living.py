@@ -6,9 +6,10 @@ A population of zero is a cycle too, and the nearest one to a guess that is much
 import numpy as np
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.periodic.arcs import POINTS, first_breaks, room_of
 from pyomo_uav.periodic.check import fly
+from pyomo_uav.periodic.collocation import POINTS
 from pyomo_uav.periodic.problem import Candidate, Path
+from pyomo_uav.periodic.refinement import control_bounds, first_breaks
 from pyomo_uav.periodic.starts.guesses import from_path
 
 _MOST_LAPS = 40
@@ -44,7 +45,7 @@ def _settled(guess: Candidate, effort: float, mortal: Array) -> Candidate | None
     problem, equations = guess.problem, guess.problem.equations
     breaks = first_breaks(problem)
     path = Path(breaks, guess.resampled(breaks, POINTS).values.copy())
-    lower, upper = room_of(from_path(problem, path, guess.scalars), POINTS)[:2]
+    lower, upper = control_bounds(from_path(problem, path, guess.scalars), POINTS)[:2]
     controls, room = (
         path.values[..., equations.control_slice],
         np.nan_to_num(upper - lower, posinf=-1),

@@ -3,10 +3,10 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from pyomo_uav.periodic.arcs import needs_fixed_cells
 from pyomo_uav.periodic.check import check_candidate
 from pyomo_uav.periodic.method import Answer, Method
 from pyomo_uav.periodic.problem import Problem
+from pyomo_uav.periodic.refinement import needs_fixed_cells
 from pyomo_uav.periodic.starts import guesses as starts
 from pyomo_uav.periodic.starts.living import alive
 from pyomo_uav.periodic.starts.steady import FrequencyTest, frequency_test, solve_steady

@@ -65,7 +65,7 @@ def solve_steady(guess: Candidate, solver: Solver, pinned: bool = False) -> Cand
         held = problem.with_bounds(equations.scalars[stretch[0]], *[guess.scalars[stretch[0]]] * 2)
     nlp.load(dataclasses.replace(guess, problem=held), mean / guess.scales.columns)
     try:
-        point = nlp.solve(solver, FROM_A_GUESS, None) * guess.scales.columns
+        point = nlp.solve(solver, FROM_A_GUESS) * guess.scales.columns
     except NotSolved:
         return None
     fields = nlp.results(guess)

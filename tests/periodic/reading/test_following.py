@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
-from pyomo_uav import InputError, SolveError, deadline, solve_periodic
+from pyomo_uav import InputError, SolveError, budget, solve_periodic
 from pyomo_uav.periodic import method
 from pyomo_uav.periodic.reading import read_model
 
@@ -184,7 +184,7 @@ def test_a_point_that_was_added_too_late_is_named():
 def test_the_time_limit(monkeypatch):
     def solved(runs_out_at):
         now = [0.0]
-        monkeypatch.setattr(deadline, "monotonic", lambda: now[0])
+        monkeypatch.setattr(budget, "monotonic", lambda: now[0])
 
         def progress(doing, done):
             now[0] += 100 * doing.startswith(runs_out_at)

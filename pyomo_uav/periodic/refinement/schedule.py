@@ -4,15 +4,15 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW, Switch, find_switches
-from pyomo_uav.periodic.arcs.estimates import FLAT, Errors, fine_shares
 from pyomo_uav.periodic.problem import Candidate, Mesh
+from pyomo_uav.periodic.refinement.control_bounds import SATURATED
+from pyomo_uav.periodic.refinement.estimates import Errors
+from pyomo_uav.periodic.refinement.minimum_principle import FLAT, GRID
 
 # An arc shorter than this share of the period has shrunk to nothing, but for the barrier.
 _VANISHED = 2e-7
 # So has one that is this much shorter than both of its neighbours and than it was.
 _COLLAPSED = 1e-3
-# A control within this share of its scale is at its bound.
-_SATURATED = 1e-3
 # A free arc shorter than this share of the period is tried as a plain switch or pulse.
 _BRIEF = 0.02
 _GUESS_SAMPLES = 32
@@ -37,13 +37,13 @@ def switched_controls(candidate: Candidate) -> Array:
     _, slope, curvature = equations.hamiltonian(*arguments, costates)
     values, lower, upper = points[:, controls], problem.lower[controls], problem.upper[controls]
     sizes = candidate.scales.columns[controls]
-    inside = np.minimum(values - lower, upper - values) > _SATURATED * sizes
+    inside = np.minimum(values - lower, upper - values) > SATURATED * sizes
     is_flat = curvature * sizes <= FLAT * np.abs(slope).max(axis=0)
     # A control behind a nonlinear lever jumps too: H is flat in it just where it leaves a bound.
     jumps = (
         (is_flat | ~inside).all(axis=0)
         & (inside.mean(axis=0) < 0.25)
-        & (np.ptp(values, axis=0) > _SATURATED * sizes)
+        & (np.ptp(values, axis=0) > SATURATED * sizes)
     )
     if candidate.mesh is not None:
         jumps = (candidate.mesh.levels != FREE).any(axis=0)
@@ -123,7 +123,7 @@ def settled(candidate: Candidate, switched: Array, pulses: bool) -> Mesh:
     mesh = candidate.mesh
     controls = candidate.problem.equations.control_slice
     assert mesh is not None
-    near = _SATURATED * candidate.scales.columns[controls]
+    near = SATURATED * candidate.scales.columns[controls]
     values = candidate.path.values[..., controls]
     levels = np.repeat(mesh.levels[:, None], 3, axis=1)
     before, after = np.roll(mesh.levels, 1, axis=0), np.roll(mesh.levels, -1, axis=0)
@@ -150,10 +150,10 @@ def without_brief_free_arcs(candidate: Candidate, switched: Array) -> Mesh:
     levels = mesh.levels.copy()
     bounded = np.isfinite(problem.upper - problem.lower)[controls]
     for control in np.flatnonzero(switched & bounded):
-        own = Mesh(mesh.breaks, mesh.levels[:, [control]])
+        alone = Mesh(mesh.breaks, mesh.levels[:, [control]])
         column = controls.start + control
         middle = (problem.lower[column] + problem.upper[column]) / 2
-        brief = (own.lengths < _BRIEF)[own.arc_of_cell] & (own.levels[:, 0] == FREE)
+        brief = (alone.lengths < _BRIEF)[alone.arc_of_cell] & (alone.levels[:, 0] == FREE)
         high = candidate.path.values[..., column].mean(axis=1) > middle
         levels[brief, control] = np.where(high, HIGH, LOW)[brief]
     return Mesh(mesh.breaks, levels)
@@ -161,7 +161,8 @@ def without_brief_free_arcs(candidate: Candidate, switched: Array) -> Mesh:
 
 def with_missing_arcs(mesh: Mesh, errors: Errors) -> Mesh:
     """Set the control free wherever the switching function contradicts its level."""
-    shares, wrong = fine_shares(), errors.wrong.copy()
+    assert errors.wrong is not None
+    shares, wrong = GRID.points, errors.wrong.copy()
     times = (mesh.breaks[:-1, None] + mesh.widths[:, None] * shares).ravel()
     for control in np.flatnonzero(wrong.any(axis=(0, 1))):
         marked = times[(wrong[..., control] | (mesh.levels[:, None, control] == FREE)).ravel()]

@@ -1,4 +1,4 @@
-"""What controls that share their room could gain, as a grid's import and a battery's do.
+"""What controls that a limit couples could gain, such as a grid's import and a battery's.
 
 Where a limit binds several controls, none can move alone. At each point, a linear programme finds
 how they would move together. A state that rides a limit keeps its rate, so that its costate, which
@@ -31,14 +31,14 @@ class Tangents(NamedTuple):
     is_linear: Array
 
 
-def tangents(found: Candidate, points: Array) -> Tangents:
-    problem, equations, scales = found.problem, found.problem.equations, found.scales
-    times, sizes = found.path.times(points.shape[1]), scales.columns[equations.control_slice]
+def tangents(solution: Candidate, points: Array) -> Tangents:
+    problem, equations, scales = solution.problem, solution.problem.equations, solution.scales
+    times, sizes = solution.path.times(points.shape[1]), scales.columns[equations.control_slice]
 
     def after(step: Array) -> Array:
         moved = points.copy()
         moved[..., equations.control_slice] += step * sizes
-        rates, _, residuals = problem.along(moved, times, found.scalars)
+        rates, _, residuals = problem.along(moved, times, solution.scalars)
         rates = rates * problem.length / scales.columns[: len(equations.states)]
         excess = excesses(problem, scales, moved, residuals)[..., : len(equations.rows)]
         return np.concatenate([excess, rates, -rates], axis=-1)
@@ -50,7 +50,7 @@ def tangents(found: Candidate, points: Array) -> Tangents:
     return Tangents(slopes, (-here * is_a_row).clip(0, _FAR), np.asarray(is_linear))
 
 
-def shared_gains(
+def coupled_gains(
     slope: Array, curvature: Array, slopes: Array, slack: Array, lower: Array, upper: Array
 ) -> Array:
     """How far H falls at each point, on a step within its bounds with slopes @ step <= slack.

@@ -1,4 +1,7 @@
-"""The time by which the request in hand must end."""
+"""The time and the work within which the request in hand must end.
+
+Work is the solver's iterations, each times its NLP's variables and rows. Unlike time, it repeats.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +13,8 @@ from time import monotonic
 from pyomo_uav.errors import InputError, SolveError
 
 _END: ContextVar[float] = ContextVar("end", default=math.inf)
+_SPENT: ContextVar[float] = ContextVar("work spent", default=0.0)
+_MOST: ContextVar[float] = ContextVar("most work", default=math.inf)
 
 
 @contextmanager
@@ -32,3 +37,20 @@ def require_time_left() -> None:
         raise SolveError(
             "No verified cycle: the time limit ran out. Allow more time, or loosen the tolerance."
         )
+
+
+@contextmanager
+def spending_at_most(work: float) -> Iterator[None]:
+    token = _MOST.set(min(_MOST.get(), _SPENT.get() + work))
+    try:
+        yield
+    finally:
+        _MOST.reset(token)
+
+
+def spend(work: float) -> None:
+    _SPENT.set(_SPENT.get() + work)
+
+
+def work_left() -> float:
+    return _MOST.get() - _SPENT.get()

@@ -14,9 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
-from pyomo_uav.periodic import collocation
-from pyomo_uav.periodic.arcs.active_set import ROW, Imposed
-from pyomo_uav.periodic.arcs.cells import (
+from pyomo_uav.periodic.collocation.cells import (
     BUBBLE,
     CUBIC,
     INNER,
@@ -25,7 +23,8 @@ from pyomo_uav.periodic.arcs.cells import (
     SHORTEST_PULSE,
     CellPool,
 )
-from pyomo_uav.periodic.collocation import Layout, Nlp, Part
+from pyomo_uav.periodic.collocation.nlp import UNBOUNDED, Layout, Nlp, Part, assign
+from pyomo_uav.periodic.collocation.scaling import OBJECTIVE_WEIGHT, cost_unit
 from pyomo_uav.periodic.problem import (
     Candidate,
     Mesh,
@@ -36,8 +35,12 @@ from pyomo_uav.periodic.problem import (
     lobatto,
 )
 from pyomo_uav.periodic.reading import LOWER
-from pyomo_uav.solvers import IPOPT_TOLERANCE
 
+#: A limit is ("row", its position), or (LOWER or UPPER, a state's column).
+Limit = tuple[str, int]
+#: The pairs of cell and limit that have rows.
+Imposed = frozenset[tuple[int, Limit]]
+ROW = "row"
 # The share of the period by which a switch may move in one solve. Its cells must stay sensible.
 TRUST_RADIUS = 0.1
 # From a state's five values and its bubble to a path's points.
@@ -53,7 +56,7 @@ class ArcShape(NamedTuple):
 
     ``fixed_breaks`` are inner breaks that stay where they are.
     ``yielding`` are the cells that would be the first to vanish as their arc shrinks.
-    ``pinned`` is a state whose first value is held, to set the clock where no switch does.
+    ``pinned`` is a state whose first value is imposed, to set the clock where no switch does.
     """
 
     sequence: tuple[tuple[str, ...], ...]
@@ -62,6 +65,7 @@ class ArcShape(NamedTuple):
     imposed: Imposed
     yielding: tuple[int, ...]
     pinned: int | None
+    has_bending: bool = False
 
 
 class ArcNlp(Nlp):
@@ -72,10 +76,6 @@ class ArcNlp(Nlp):
         super().__init__(layout)
         self._pool = self.pool_kind(self)
         self._active: dict[int, Part] = {}
-
-    @property
-    def key(self) -> Any:
-        return super().key, self.shape.sequence, self.shape.cell_counts
 
     def _needed(self, shape: ArcShape, mesh: Mesh) -> list[Part]:
         equations, pool, count = self.equations, self._pool, len(mesh.widths)
@@ -105,7 +105,7 @@ class ArcNlp(Nlp):
             parts.append(pool.extra("pulse", *np.flatnonzero(on).tolist()))
         return parts
 
-    def _breaks(self, count: int) -> list[Any]:
+    def _further_variables(self, count: int) -> list[Any]:
         return [self.model.time[index] for index in range(count + 1)]
 
     def _arrange(self, shape: ArcShape, mesh: Mesh) -> None:
@@ -122,22 +122,25 @@ class ArcNlp(Nlp):
         self._active, self.shape = wanted, shape
 
         columns = np.repeat(np.arange(len(pool.counts))[:, None], POINTS, axis=1)
-        columns[:states, NODES] = collocation.UNBOUNDED
+        columns[:states, NODES] = UNBOUNDED
         columns = np.tile(columns, (count, 1, 1))
         for index, (kind, which) in shape.imposed:
             if kind != ROW:  # Inside the cell, rows take the place of the bound.
-                columns[index, which, 1 : NODES - 1] = collocation.UNBOUNDED
-        columns[-1, :states, NODES - 1][~self.equations.drifts] = collocation.UNBOUNDED
+                columns[index, which, 1 : NODES - 1] = UNBOUNDED
+        columns[-1, :states, NODES - 1][~self.equations.drifts] = UNBOUNDED
         slots = np.tile(np.arange(POINTS) < np.array(pool.counts)[:, None], (count, 1, 1))
-        self._own = slots.copy()
-        self._own[1:, :states, 0] = False
+        self._is_variable = slots.copy()
+        self._is_variable[1:, :states, 0] = False
         every = [v for cell in pool.first(count) for column in cell.coefficients for v in column]
-        variables = list(compress(every, self._own[slots].tolist()))
-        times = self._breaks(count)
+        variables = list(compress(every, self._is_variable[slots].tolist()))
+        times = self._further_variables(count)
+        shares = (np.arange(POINTS) + 1) / np.minimum(pool.counts, NODES)[:, None]
+        ends = np.arange(count)[:, None, None] + shares
         self.use(
             parts,
             variables + times,
-            [*columns[self._own].tolist(), *[collocation.UNBOUNDED] * len(times)],
+            [*columns[self._is_variable].tolist(), *[UNBOUNDED] * len(times)],
+            [*ends[self._is_variable].tolist(), *[0.0] * len(times)],
         )
 
     def start_from(
@@ -156,8 +159,8 @@ class ArcNlp(Nlp):
         if stretch := self.layout.shape:
             offsets *= (guess.scalars / guess.scales.scalars)[stretch[0]] ** stretch[1]
         for family, numbers in ((model.ratio, ratios), (model.offset, offsets)):
-            collocation.assign([family[index] for index in range(1, len(give))], numbers)
-        table, bounds = self._coefficients(guess)
+            assign([family[index] for index in range(1, len(give))], numbers)
+        table, bounds = self._on_cells(guess, mesh)
         if shape.pinned is not None:
             model.pin.value = float(table[0, shape.pinned, 0])
         pinned = np.zeros(table.shape, dtype=bool)
@@ -170,15 +173,16 @@ class ArcNlp(Nlp):
         moves = np.full(len(mesh.breaks), np.inf)
         moves[mesh.arc_starts] = radius
         moves[[0, *shape.fixed_breaks, -1]] = 0
-        reach = np.append(np.where(pinned[self._own], 0, np.inf), moves)
-        self.load(guess, np.append(table[self._own], mesh.breaks), reach)
+        reach = np.append(np.where(pinned[self._is_variable], 0, np.inf), moves)
+        self.load(guess, np.append(table[self._is_variable], mesh.breaks), reach)
 
-    def _coefficients(self, guess: Candidate) -> tuple[Array, Array]:
+    def _on_cells(self, guess: Candidate, mesh: Mesh) -> tuple[Array, Array]:
         """Scaled: the guess by (cell, column, slot), and the bounds, which the model is given."""
+        self._breaks = mesh.breaks
         problem, sizes, controls = guess.problem, guess.scales.columns, self.equations.control_slice
         bounds = np.column_stack([problem.lower / sizes, problem.upper / sizes])
         finite = np.nan_to_num(bounds[: len(self.equations.states)], posinf=0, neginf=0)
-        collocation.assign(self.model.bound.values(), finite.ravel())
+        assign(self.model.bound.values(), finite.ravel())
         scaled = guess.path.values[..., : len(sizes)] / sizes
         table = (_FROM_PATH @ scaled).transpose(0, 2, 1)
         table[:, controls, :CUBIC] = (_TO_CUBIC @ scaled[..., controls]).transpose(0, 2, 1)
@@ -191,9 +195,10 @@ class ArcNlp(Nlp):
     def _candidate(self, guess: Candidate, mesh: Mesh, values: Array) -> Candidate:
         problem, equations, scales = guess.problem, self.equations, guess.scales
         states, controls = len(equations.states), equations.control_slice
+        self._breaks = mesh.breaks
         fields = self.results(guess)
-        table = np.zeros(self._own.shape)
-        table[self._own] = values
+        table = np.zeros(self._is_variable.shape)
+        table[self._is_variable] = values
         table[1:, :states, 0] = table[:-1, :states, NODES - 1]
         points = _TO_PATH @ table.transpose(0, 2, 1)
         cubics = table[:, controls, :CUBIC].transpose(0, 2, 1)
@@ -213,7 +218,7 @@ class ArcNlp(Nlp):
             weights = np.tile(lobatto(NODES).weights, (len(mesh.widths), 1))
             fields["costates"] = Path(mesh.breaks, self.costates(weights, scales))
             fields["slack_loss"] = self._slack_loss(guess, at_nodes, residuals)
-            unit = problem.sense * collocation.cost_unit(scales)
+            unit = problem.sense * cost_unit(scales)
             fields["slopes"][SHORTEST_PULSE] = float(
                 self.duals("pulse").sum() * unit / problem.length
             )
@@ -231,14 +236,14 @@ class ArcNlp(Nlp):
         for index, limit in sorted(self.shape.imposed):
             cells_of[limit].append(index)
         losses = np.zeros(cells)
-        for (kind, which), held in cells_of.items():
+        for (kind, which), imposed in cells_of.items():
             if kind == ROW:
-                slack = residuals[held, :, which] / scales.rows[which]
+                slack = residuals[imposed, :, which] / scales.rows[which]
             else:
                 bound = (problem.lower if kind == LOWER else problem.upper)[which]
-                slack = (at_nodes[held, :, which] - bound) / scales.columns[which]
-            duals = self.duals((kind, which)).reshape(len(held), -1)[:, : len(INNER)]
+                slack = (at_nodes[imposed, :, which] - bound) / scales.columns[which]
+            duals = self.duals((kind, which)).reshape(len(imposed), -1)[:, : len(INNER)]
             products = np.abs(duals * (slack @ _AT_COEFFICIENTS.T))
             # The barrier leaves a product of about IPOPT's tolerance on every row, held or not.
-            losses[held] += np.where(products > IPOPT_TOLERANCE, products, 0).sum(axis=1)
-        return losses / collocation.OBJECTIVE_WEIGHT
+            losses[imposed] += np.where(products > self._accuracy, products, 0).sum(axis=1)
+        return losses / OBJECTIVE_WEIGHT

@@ -14,7 +14,8 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import Param, Var
 from pyomo.core.expr.numeric_expr import SumExpression
 
-from pyomo_uav.periodic.collocation import Nlp, Part, linear
+from pyomo_uav.periodic.collocation.nlp import Nlp, Part
+from pyomo_uav.periodic.collocation.transformation import linear
 from pyomo_uav.periodic.problem import bernstein, lobatto
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
 
@@ -22,6 +23,8 @@ NODES, POINTS, CUBIC = 5, 6, 4
 INNER = range(1, NODES - 1)
 SHORTEST_PULSE = Row("shortest_on", LOWER)
 _NODES = lobatto(NODES)
+#: Where the stretch of a cell that each node stands for ends.
+NODE_ENDS = np.cumsum(_NODES.weights).tolist()
 BUBBLE = 100 * np.polynomial.Polynomial.fromroots(_NODES.points)
 # From a state's five values and its bubble to its slopes at the nodes.
 _SLOPES = np.column_stack([_NODES.derivative, BUBBLE.deriv()(_NODES.points)]).tolist()
@@ -115,7 +118,10 @@ class CellPool:
         for node, (rates, _, _) in enumerate(nodes):
             for name, rate, state in zip(equations.states, rates, coefficients, strict=False):
                 residual = SumExpression([linear(_SLOPES[node], state), -rate])
-                cell.always.add(model.dynamics, (name, index, node), residual, "dynamics")
+                place = name, index + NODE_ENDS[node]
+                cell.always.add(
+                    model.dynamics, (name, index, node), residual, "dynamics", place=place
+                )
         for needed, integrands in zip(
             self._nlp.layout.integrals,
             zip(*[node[1] for node in nodes], strict=True),
@@ -154,16 +160,18 @@ class CellPool:
         equations, index = self._equations, len(self._cells)
         if equations.rows[position].side == EQUAL:
             for node, residual in enumerate(residuals):
-                self._nlp.add_path_row(cell.always, position, (index, node), residual)
+                end = index + NODE_ENDS[node]
+                self._nlp.add_path_row(cell.always, position, (index, node), residual, end)
             return
         limit, opening = cell.limits[position], cell.openings[position] = Part(), Part()
         if self._may_jump(position, index):
-            self._nlp.add_path_row(opening, position, (index, 0), residuals[0])
+            self._nlp.add_path_row(opening, position, (index, 0), residuals[0], index + 1 / NODES)
             opening.tags[-1] = ("first row", position)
         for node in INNER:
             coefficient = _weighted(_TO_BERNSTEIN[node], residuals)
-            self._nlp.add_path_row(limit, position, (index, node), coefficient)
-        self._nlp.add_path_row(limit, position, (index, NODES - 1), residuals[-1])
+            end = index + (node + 1) / NODES
+            self._nlp.add_path_row(limit, position, (index, node), coefficient, end)
+        self._nlp.add_path_row(limit, position, (index, NODES - 1), residuals[-1], index + 1)
 
     def _may_jump(self, position: int, index: int) -> bool:
         """If not, a cell's first node is only the last of the cell before."""
@@ -185,7 +193,11 @@ class CellPool:
             residual = SumExpression(
                 [linear(_TO_BERNSTEIN[node], values), -self._model.bound[column, side]]
             )
-            part.add(self._model.path, (name, side, index, node), residual, (side, column), side)
+            # It takes the place of the variable's own bound.
+            place = column, index + (node + 1) / NODES
+            part.add(
+                self._model.path, (name, side, index, node), residual, (side, column), side, place
+            )
 
     def _add_ending(self, part: Part, count: int) -> None:
         equations, cells = self._equations, self._cells[:count]

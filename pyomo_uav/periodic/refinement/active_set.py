@@ -7,13 +7,10 @@ import numpy as np
 
 from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import excesses
+from pyomo_uav.periodic.collocation import ROW, Imposed
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER
 
-#: A limit is ("row", its position), or (LOWER or UPPER, a state's column).
-Limit = tuple[str, int]
-Imposed = frozenset[tuple[int, Limit]]
-ROW = "row"
 # As a share of the limit's scale.
 _NEAR = 0.05
 # A control can leap to a limit, so its rows reach this share of the period further.

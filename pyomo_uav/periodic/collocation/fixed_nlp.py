@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Param
+from pyomo.core import Param, Var
+from pyomo.core.expr.numeric_expr import SumExpression
 
 from pyomo_uav.arrays import Array
-from pyomo_uav.periodic import collocation
-from pyomo_uav.periodic.arcs.active_set import ROW, Imposed
-from pyomo_uav.periodic.arcs.cells import NODES, Cell, CellPool
-from pyomo_uav.periodic.arcs.switch_times import ArcNlp, ArcShape
-from pyomo_uav.periodic.collocation import Nlp, Part
+from pyomo_uav.periodic.collocation.arc_nlp import ROW, ArcNlp, ArcShape, Imposed
+from pyomo_uav.periodic.collocation.cells import NODES, Cell, CellPool
+from pyomo_uav.periodic.collocation.nlp import Nlp, Part, assign
+from pyomo_uav.periodic.collocation.transformation import linear
 from pyomo_uav.periodic.problem import Candidate, Mesh, lobatto
 from pyomo_uav.periodic.reading import EQUAL, LOWER
 
-# A bound such as sunshine meets the control's other bound at dawn. With no room at all between
+# A bound such as sunshine meets the control's other bound at dawn. With no slack at all between
 # them their multipliers run away, and IPOPT, which scales its test by those, stops early.
 _SLIT = 1e-9
 
@@ -32,30 +32,44 @@ class _FixedPool(CellPool):
     def __init__(self, nlp: Nlp) -> None:
         super().__init__(nlp)
         self._model.clock = Param(AnyIndex, mutable=True, default=1.0, within=AnyIndex)
-        self._model.toll = Param(AnyIndex, mutable=True, default=0.0, within=AnyIndex)
+        self._model.overlap_penalty = Param(AnyIndex, mutable=True, default=0.0, within=AnyIndex)
+        self._model.bending_penalty = Param(mutable=True, initialize=0.0)
+        self._model.penalty = Var()
+        self._model.objective.expr = self._model.cost + self._model.penalty
         self.numbers: list[list[Any]] = []
-        #: For each cell and each row that keeps two flows apart, its mean times its toll. By
-        #: its integral, the barrier would keep both running in a narrow cell.
-        self.tolls: list[list[Any]] = []
+        self._penalties: list[list[Any]] = []
 
     def _timing(self, index: int) -> tuple[Any, list[list[Any]]]:
         count, numbers = self._equations.clock.numel(), self._model.clock
         clocks = [[numbers[index, node, part] for part in range(count)] for node in range(NODES)]
-        self.numbers.append([numbers[index, "width"], *[own for clock in clocks for own in clock]])
-        self.tolls.append([])
+        self.numbers.append(
+            [numbers[index, "width"], *[part for clock in clocks for part in clock]]
+        )
+        self._penalties.append([])
         return self.numbers[-1][0], clocks
 
     def _add_path_rows(self, cell: Cell, position: int, residuals: list[Any]) -> None:
         row, reads = self._equations.rows[position], self._equations.row_reads[position]
         if row.name not in self._equations.pairs:
             if row.side != EQUAL and reads.sum() == 1 == reads[self._equations.control_slice].sum():
-                residuals = [own + (_SLIT if row.side == LOWER else -_SLIT) for own in residuals]
+                slit = _SLIT if row.side == LOWER else -_SLIT
+                residuals = [residual + slit for residual in residuals]
             return super()._add_path_rows(cell, position, residuals)
+        # By its integral and not its mean, the barrier would keep both running in a narrow cell.
         overlap = sum(map(operator.mul, lobatto(NODES).weights.tolist(), residuals))
-        return self.tolls[-1].append(self._model.toll[position] * overlap)
+        return self._penalties[-1].append(self._model.overlap_penalty[position] * overlap)
 
     def _join(self, cell: Cell, previous: Cell | None) -> None:
         """Nothing ties a cell to the last but its states."""
+
+    def _add_penalty(self, part: Part, count: int, has_bending: bool) -> None:
+        model, terms = self._model, [term for cell in self._penalties[:count] for term in cell]
+        for cell in self._cells[:count] if has_bending else ():
+            for cubic in cell.coefficients[self._equations.control_slice]:
+                bends = (linear([1, -2, 1], cubic[first : first + 3]) for first in (0, 1))
+                terms += [model.bending_penalty * bend**2 for bend in bends]
+        total = SumExpression([*terms, -model.penalty])
+        part.add(model.condition, ("penalty", count, has_bending), total, "penalty")
 
     def _may_jump(self, position: int, index: int) -> bool:
         return True
@@ -65,16 +79,14 @@ class FixedNlp(ArcNlp):
     stage = "collocation between the breakpoints"
     pool_kind = _FixedPool
 
-    def _breaks(self, count: int) -> list[Any]:
-        return []
+    def _further_variables(self, count: int) -> list[Any]:
+        return [self.model.penalty]
 
     def _needed(self, shape: ArcShape, mesh: Mesh) -> list[Part]:
         pool, count, jumps = self._pool, len(mesh.widths), set(shape.fixed_breaks)
         cells = pool.first(count)
         parts = [pool.extra("ending", count), *[cell.always for cell in cells]]
-        assert isinstance(pool, _FixedPool)
-        if self.equations.pairs:
-            self.model.objective.expr = self.model.cost + sum(map(sum, pool.tolls[:count]))
+        parts.append(pool.extra("penalty", count, shape.has_bending))
         for index, (kind, which) in sorted(shape.imposed):
             if kind != ROW:
                 parts.append(pool.extra("bound", index, which, kind))
@@ -88,28 +100,40 @@ class FixedNlp(ArcNlp):
         return parts
 
     def start_on(
-        self, guess: Candidate, mesh: Mesh, imposed: Imposed, pinned: Array, tolls: Array
+        self,
+        guess: Candidate,
+        mesh: Mesh,
+        imposed: Imposed,
+        pinned: Array,
+        penalties: Array,
+        bending: float,
     ) -> None:
         """``pinned`` marks, by cell and control, those that stay as the guess has them.
 
-        ``tolls`` is what each row's mean in a cell adds to the cost, if it keeps two flows apart.
+        ``penalties`` is what a row that keeps two flows apart adds to the cost, by its mean.
+        ``bending`` is what a control's squared second differences add to it.
         """
         problem, path = guess.problem, guess.path
         jumps = np.flatnonzero(np.isin(mesh.breaks, problem.breakpoints)).tolist()
-        shape = ArcShape((), (len(mesh.widths),), tuple(jumps), imposed, (), None)
+        shape = ArcShape((), (len(mesh.widths),), tuple(jumps), imposed, (), None, bending > 0)
         if shape != self.shape:
             with PauseGC():
                 self._arrange(shape, mesh)
         clocks = problem.arguments(path.values, path.times(NODES), guess.scalars)[1]
         numbers = np.column_stack([mesh.widths, clocks.reshape(len(clocks), -1)])
         assert isinstance(self._pool, _FixedPool)
-        for parameters, own in zip(self._pool.numbers, numbers, strict=False):
-            collocation.assign(parameters, own)
-        collocation.assign([self.model.toll[row] for row in range(len(tolls))], tolls)
-        table = self._coefficients(guess)[0]
+        for parameters, values in zip(self._pool.numbers, numbers, strict=False):
+            assign(parameters, values)
+        assign([self.model.overlap_penalty[row] for row in range(len(penalties))], penalties)
+        self.model.bending_penalty.value = bending
+        table = self._on_cells(guess, mesh)[0]
         reach = np.full(table.shape, np.inf)
         reach[:, self.equations.control_slice][pinned] = 0
-        self.load(guess, table[self._own], reach[self._own])
+        self.load(
+            guess,
+            np.append(table[self._is_variable], 0),
+            np.append(reach[self._is_variable], np.inf),
+        )
 
     def read(self, guess: Candidate, mesh: Mesh, values: Array) -> Candidate:
-        return self._candidate(guess, mesh, values)
+        return self._candidate(guess, mesh, values[:-1])

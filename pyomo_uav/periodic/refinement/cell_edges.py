@@ -1,0 +1,170 @@
+"""On cells that stay: where a control jumps, and what the cells' edges may hide from H.
+
+A long cell cannot hold a brief burst, nor a corner inside it. Along a limit H cannot show that one
+is missing, so the edges at which one may be are cut next to.
+"""
+
+import numpy as np
+from numpy.linalg import matrix_rank
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.check import ACTIVE, excesses
+from pyomo_uav.periodic.collocation import NODES, POINTS
+from pyomo_uav.periodic.problem import Candidate, lobatto
+from pyomo_uav.periodic.refinement.minimum_principle import FINE, MinimumPrinciple
+
+# A control that changes by this share of its scale across a cell jumps there.
+_JUMP = 0.05
+# A jump this near to an edge may only be stuck there, so its cell is cut evenly.
+_AT_THE_EDGE = 0.01
+# As shares of a scale: the step of a difference, and the least slope that is not rounding.
+_NUDGE, _ROUNDING = 1e-6, 1e-6
+# A burst that lasts for more than this share of a cell shows in it.
+_HIDDEN = 0.1
+# A junction is caught from about a quarter of a cell away. The corner that is then cut off is this
+# share of the cell's width times the limit's slack at its middle.
+_CAUGHT = 0.06
+_START, _MIDDLE, _END = range(3)
+
+
+def jumps_inside(solution: Candidate) -> Array:
+    """The share of each cell at which a clean jump would keep its control's area, or NaN."""
+    path, controls = solution.path, solution.problem.equations.control_slice
+    values = path.values[..., controls] / solution.scales.columns[controls]
+    if not values.size:
+        return np.nan * path.widths
+    first, last, mean = values[:, 0], values[:, -1], lobatto(POINTS).weights @ values
+    is_a_breakpoint = np.isin(path.breaks, solution.problem.breakpoints)[:, None]
+    before = np.where(is_a_breakpoint[:-1], first, np.roll(last, 1, axis=0))
+    after = np.where(is_a_breakpoint[1:], last, np.roll(first, -1, axis=0))
+    largest = np.arange(len(values)), np.abs(before - after).argmax(axis=1)
+    span = (before - after)[largest]
+    at = (mean - after)[largest] / np.where(np.abs(span) > _JUMP, span, np.nan)
+    return np.where(np.abs(at - 0.5) < 0.5 - _AT_THE_EDGE, at, np.nan)
+
+
+def doubts_at_edges(
+    solution: Candidate, points: Array, excess: Array, principle: MinimumPrinciple
+) -> Array:
+    """At each cell's start and end: the share of the objective that a cut next to it may gain."""
+    pairs, is_blind = solution.problem.equations.is_a_pair, principle.is_clouded & principle.is_free
+    jumps = _stuck_jumps(solution, points, excess, is_blind, principle.is_convex)
+    return np.asarray(jumps + _caught_junctions(solution, pairs) + _missed_bursts(solution, pairs))
+
+
+def _stuck_jumps(
+    solution: Candidate, points: Array, excess: Array, blind: Array, convex: Array
+) -> Array:
+    """Judged by how far each control jumps between two cells, where H cannot judge.
+
+    Where other limits hold on its two sides, a jump may be a switch in the wrong place. A control
+    that H would pin should not jump at all. Any other jump is one of many equally good cycles.
+    """
+    path, controls = solution.path, solution.problem.equations.control_slice
+    values = points[..., controls] / solution.scales.columns[controls]
+    jumps = np.abs(values[:, 0] - np.roll(values[:, -1], 1, axis=0))
+    active = excess[:, FINE // 2] > -ACTIVE
+    switches = jumps * (active != np.roll(active, 1, axis=0)).any(axis=1, keepdims=True)
+    gaps = jumps * ~np.isin(path.breaks[:-1], solution.problem.breakpoints)[:, None]
+    widths = path.widths[:, None]
+    sides = [
+        np.roll(switches, shift, axis=0) * widths**2
+        + np.roll(gaps, shift, axis=0) ** 2 * widths * convex
+        for shift in (0, -1)
+    ]
+    return np.asarray((np.array(sides) * blind).max(axis=2, initial=0))
+
+
+def _missed_bursts(solution: Candidate, pairs: Array) -> Array:
+    """Before a price rises, it pays to fill an empty store, if only for minutes.
+
+    An exchange shows that: a little more of a control before the breakpoint, taken back after it.
+    """
+    problem, equations, path = solution.problem, solution.problem.equations, solution.path
+    gains, states = np.zeros(len(path.widths)), len(equations.states)
+    if solution.costates is None or equations.algebraics:
+        return np.array([gains, gains])
+    points, sizes = path.on_grid(NODES)[..., : len(equations.columns)], solution.scales.columns
+    weights = solution.costates.values[0, 0, states:] * problem.length / solution.scales.objective
+
+    def at_the_edges(step: Array | float) -> list[Array]:
+        """Rates, cost and excesses, by (side, cell, …) of each cell's start."""
+        moved = points + step
+        rates, integrands, rows = problem.along(moved, path.times(NODES), solution.scalars)
+        excess = np.delete(
+            excesses(problem, solution.scales, moved, rows), np.flatnonzero(pairs), -1
+        )
+        parts = rates / sizes[:states], integrands @ weights, excess.clip(-1)
+        return [np.array([np.roll(each[:, -1], 1, axis=0), each[:, 0]]) for each in parts]
+
+    def slopes(direction: Array) -> list[Array]:
+        moved = at_the_edges(_NUDGE * sizes * direction)
+        return [
+            np.nan_to_num(there - here) / _NUDGE for there, here in zip(moved, now, strict=True)
+        ]
+
+    now, units = at_the_edges(0.0), np.eye(len(sizes))
+    is_near = now[2] > -ACTIVE
+    by_state = np.stack([slopes(each)[2] for each in units[:states]], axis=-1)
+    curvatures = np.nan_to_num(solution.hamiltonian(NODES)[2][:, 0]).clip(1e-100)
+    curvatures *= sizes[states:] ** 2 * problem.length / solution.scales.objective
+    for control, curvature in zip(units[states:], curvatures.T, strict=True):
+        (before, after), cost, excess = slopes(control)
+        taken_back = (before * after).sum(axis=1) / (after**2).sum(axis=1).clip(1e-100)
+        saving = taken_back * cost[1] - cost[0]
+        way = np.sign(saving)[:, None]
+        push = way * before / np.abs(before).max(axis=1, keepdims=True).clip(1e-100)
+        by_the_state = np.einsum("scle,ce->scl", by_state, push) * (np.abs(excess) < _ROUNDING)
+        towards = (excess * np.array([way, -way]) + by_the_state) * is_near
+        is_open = (towards < _ROUNDING).all(axis=(0, 2)) & (taken_back > 0)
+        is_open &= (by_the_state * is_near < -_ROUNDING).any(axis=(0, 2))
+        gains = np.maximum(gains, is_open * np.minimum(np.abs(saving), saving**2 / curvature / 2))
+    gains *= _HIDDEN * np.isin(path.breaks[:-1], problem.breakpoints)
+    return np.array([gains, np.roll(gains, -1)]) * path.widths
+
+
+def _caught_junctions(solution: Candidate, pairs: Array) -> Array:
+    """Where two limits meet, the solver gains by picking the rating that puts that on an edge.
+
+    It shows in that the limits at that edge are more than the controls can serve, and so tie down
+    a state or a design variable.
+    """
+    problem, equations, path = solution.problem, solution.problem.equations, solution.path
+    columns, states = len(equations.columns), len(equations.states)
+    points, times = path.on_grid(3)[..., :columns], path.times(3)
+    sizes = np.append(solution.scales.columns, solution.scales.scalars)
+
+    def after(step: Array) -> Array:
+        """The limits' excesses, and then the states' rates."""
+        moved = points + step[:columns]
+        rates, _, rows = problem.along(moved, times, solution.scalars + step[columns:])
+        excess = np.delete(
+            excesses(problem, solution.scales, moved, rows), np.flatnonzero(pairs), -1
+        )
+        return np.concatenate([excess.clip(-1), rates * problem.length / sizes[:states]], axis=-1)
+
+    now = after(0 * sizes)
+    is_tight = now[..., :-states] > -ACTIVE
+    is_ridden = is_tight & is_tight[:, [_MIDDLE]]
+    gains = np.zeros((3, len(path.widths)))
+    if (is_tight == is_ridden).all():
+        return gains[[_START, _END]]
+
+    is_free = np.append(np.full(columns, True), problem.scalar_lower < problem.scalar_upper)
+    steps = np.diag(_NUDGE * sizes)[is_free]
+    slopes = np.stack([np.nan_to_num(after(step) - now) / _NUDGE for step in steps], axis=-1)
+    limits, rates = slopes[..., :-states, :], slopes[..., -states:, :]
+    is_served = (np.abs(limits[..., states:columns]) > _ROUNDING).any(axis=-1)
+    touches = is_tight & ~is_ridden & is_served
+
+    def ties(rows: Array) -> int:
+        """How many conditions these rows put on the states and the design variables alone."""
+        return int(matrix_rank(rows, _ROUNDING) - matrix_rank(rows[:, states:columns], _ROUNDING))
+
+    for cell, edge in np.argwhere(touches.any(axis=-1)):
+        at = cell, edge
+        ridden = limits[at][is_ridden[at] & ~is_served[at], :states] @ rates[at]
+        active = np.vstack([limits[at][is_ridden[at]], ridden])
+        if ties(np.vstack([active, limits[at][touches[at]]])) > ties(active):
+            gains[edge, cell] = -_CAUGHT * now[cell, _MIDDLE, :-states][touches[at]].min()
+    return gains[[_START, _END]] * path.widths

@@ -1,0 +1,75 @@
+"""The bounds that each control has at each time, and where it sits at one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
+from pyomo_uav.periodic.problem import Candidate, Mesh
+from pyomo_uav.periodic.reading import ABSENT, EQUAL, LOWER
+
+#: A control within this share of its scale is at its bound.
+SATURATED = 1e-3
+# A free stretch that is shorter than this share of the period is a switch.
+_BRIEF = 2e-3
+
+
+class ControlBounds(NamedTuple):
+    """``lower`` and ``upper`` are by (cell, point, control), and ``absent`` by (cell, row).
+
+    ``control_of`` has, for each row, the control that it only bounds, or −1.
+    """
+
+    lower: Array
+    upper: Array
+    control_of: Array
+    absent: Array
+
+
+def control_bounds(guess: Candidate, count: int, scalars: Array | None = None) -> ControlBounds:
+    """A row that is linear in one control, and reads nothing else that varies, is its bound."""
+    problem, equations, path = guess.problem, guess.problem.equations, guess.path
+    controls, times = equations.control_slice, path.times(count)
+    scalars, points = guess.scalars if scalars is None else scalars, path.on_grid(count)
+    sizes = guess.scales.columns[controls]
+
+    def residuals(share: float) -> Array:
+        points[..., controls] = share * sizes
+        return problem.along(points, times, scalars)[2]
+
+    at_zero, at_half, at_one = map(residuals, (0.0, 0.5, 1.0))
+    is_absent = np.abs(at_zero) > ABSENT / 2
+    lower, upper = (
+        bound[controls] + 0 * points[..., controls] for bound in (problem.lower, problem.upper)
+    )
+    control_of = np.full(len(equations.rows), -1)
+    for position, (row, reads) in enumerate(zip(equations.rows, equations.row_reads, strict=True)):
+        zero, half, one = (rows[..., position] for rows in (at_zero, at_half, at_one))
+        if row.side == EQUAL or reads.sum() != 1 or not reads[controls].any():
+            continue
+        if np.allclose(zero + one, 2 * half, 1e-9, 1e-9 * guess.scales.rows[position]):
+            control = control_of[position] = reads[controls].argmax()
+            slope = (one - zero) * (1 if row.side == LOWER else -1)
+            at = -zero * sizes[control] / np.where(slope == 0, 1, one - zero)
+            lower[..., control] = np.maximum(lower[..., control], np.where(slope > 0, at, -np.inf))
+            upper[..., control] = np.minimum(upper[..., control], np.where(slope < 0, at, np.inf))
+    return ControlBounds(lower, upper, control_of, np.asarray(is_absent.all(axis=1)))
+
+
+def observed_levels(solution: Candidate) -> Mesh:
+    """Where each control sits at a bound, to report its arcs and its switch times."""
+    path, controls = solution.path, solution.problem.equations.control_slice
+    bounds, values = control_bounds(solution, path.values.shape[1]), path.values[..., controls]
+    near = SATURATED * solution.scales.columns[controls]
+    gaps = values - bounds.lower, bounds.upper - values
+    above, below = (gap.max(axis=1) for gap in gaps)
+    levels = np.select([above < near, below < near], [LOW, HIGH], FREE).astype("U4")
+    for control in range(levels.shape[1]):
+        alone = Mesh(path.breaks, levels[:, [control]])
+        is_brief = (alone.lengths < _BRIEF)[alone.arc_of_cell] & (alone.levels[:, 0] == FREE)
+        over, under = (gap[..., control].mean(axis=1) for gap in gaps)
+        nearer = np.where(under < over, HIGH, LOW)
+        is_brief &= np.isfinite(bounds.upper - bounds.lower)[..., control].all(axis=1)
+        levels[is_brief, control] = nearer[is_brief]
+    return Mesh(path.breaks, levels, is_observed=True)

@@ -1,0 +1,136 @@
+"""What to do after one solve. Nothing here solves or changes anything."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+from pyomo_uav.periodic.check import CHECK_FACTOR
+from pyomo_uav.periodic.problem import Candidate, Mesh, Problem
+from pyomo_uav.periodic.refinement.cuts import Cuts, cuts_for
+from pyomo_uav.periodic.refinement.estimates import Errors
+from pyomo_uav.solvers import Solver, accuracy_for
+
+# With this defect, a solution solves the collocation equations and nothing like the real ones.
+SPURIOUS = 0.3
+# What one solve takes, with the building of its NLP. The budget is this for each digit asked for.
+_ITERATIONS = 40
+# Below this, a defect is the solver's own residual.
+_FINEST = 1e-12
+
+
+@dataclass(frozen=True)
+class Request:
+    """``least_size`` is the NLP, in variables and rows, whose budget a smaller one gets too."""
+
+    solver: Solver
+    tolerance: float
+    least_size: int = 20_000
+    progress: Callable[[str, float], None] = lambda doing, done: None
+
+    def budget(self, problem: Problem, cells: int) -> float:
+        """The work that may go to the objective. As much again may go to passing the check."""
+        size = max(cells * size_of_a_cell(problem), self.least_size)
+        return size * _ITERATIONS * -math.log10(self.tolerance)
+
+
+def size_of_a_cell(problem: Problem) -> int:
+    """About how many variables and rows it adds to the NLP."""
+    equations = problem.equations
+    unknowns = len(equations.states) + len(equations.algebraics)
+    return 10 * unknowns + 5 * len(equations.controls) + 4 * len(equations.rows)
+
+
+class Step(Enum):
+    REJECT = auto()  # Go back to the last start, with shorter cells.
+    CHANGE_ARCS = auto()
+    REFINE = auto()
+    CHECK = auto()
+
+
+class Round(NamedTuple):
+    """``revised`` has other arcs, if the solution plainly asks for them."""
+
+    solution: Candidate
+    errors: Errors
+    revised: Mesh | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """``best`` is the best feasible round, and ``stalls`` counts the last that gained nothing.
+    ``fallback`` is the last that might pass its check, should the budget end first.
+
+    ``tolerance`` is on the objective, and ``path_tolerance`` on defects and limits. ``work`` is
+    what has been spent of the ``budget``, and ``cell_size`` what a cell adds to an iteration's.
+    """
+
+    tolerance: float
+    path_tolerance: float
+    budget: float
+    cell_size: int
+    work: float = 0.0
+    best: Round | None = None
+    fallback: Round | None = None
+    cost: float = math.inf
+    stalls: int = 0
+
+    @classmethod
+    def first(cls, request: Request, problem: Problem, cells: int) -> Progress:
+        # The defect is taken inside the cells. At their ends, which the check tests, it is less.
+        tolerances = request.tolerance, CHECK_FACTOR * request.tolerance
+        return cls(*tolerances, request.budget(problem, cells), size_of_a_cell(problem))
+
+    @property
+    def is_early(self) -> bool:
+        return self.work < self.budget / 3
+
+    def has_stalled(self, errors: Errors) -> bool:
+        """Duals are noisy along a singular arc, where a loss may be estimated and never gained."""
+        return bool(self.stalls > (errors.loss.sum() > self.tolerance))
+
+    def cuts(self, errors: Errors) -> Cuts:
+        """Those that the path needs, and as many for the objective as the budget pays for."""
+        aim, needed = self.tolerance, cuts_for(errors, math.inf, self.path_tolerance)
+        while not self.has_stalled(errors):
+            cuts = cuts_for(errors, aim, self.path_tolerance)
+            if cuts == needed or self.can_afford(len(cuts) + sum(map(len, cuts))):
+                return cuts
+            aim *= 2
+        return needed
+
+    def after_a_failed_check(self, errors: Errors) -> Progress:
+        tighter = min(self.path_tolerance, errors.defect.max()) / 10
+        return replace(self, path_tolerance=tighter, best=None)
+
+    def can_afford(self, cells: int) -> bool:
+        return self.work + cells * self.cell_size * _ITERATIONS <= self.budget
+
+    def can_go_on(self, cells: int) -> bool:
+        """For the sake of the check alone."""
+        doubled = replace(self, budget=2 * self.budget)
+        return doubled.can_afford(cells) and self.path_tolerance >= _FINEST
+
+
+def decide(latest: Round, progress: Progress) -> tuple[Step, Progress]:
+    errors, cost, tolerance = latest.errors, latest.solution.cost, progress.tolerance
+    if errors.can_move and errors.defect.max() > SPURIOUS and progress.is_early:
+        return Step.REJECT, progress
+    is_within_limits = 2 * errors.excess.max() <= progress.path_tolerance
+    if is_within_limits and errors.is_feasible(CHECK_FACTOR * progress.path_tolerance):
+        progress = replace(progress, fallback=latest)
+    if latest.revised is not None:
+        return Step.CHANGE_ARCS, replace(progress, cost=math.inf, stalls=0)
+    to_beat = math.inf if progress.best is None else progress.best.solution.cost
+    has_gained = abs(progress.cost - cost) > tolerance and cost < to_beat - tolerance
+    progress = replace(progress, cost=cost, stalls=0 if has_gained else progress.stalls + 1)
+    is_converged = latest.solution.accuracy <= accuracy_for(tolerance)
+    is_spent = progress.work > progress.budget and progress.fallback is latest
+    if not (is_converged and (is_spent or errors.is_feasible(progress.path_tolerance))):
+        return Step.REFINE, progress
+    if cost < to_beat + tolerance / 10:
+        progress = replace(progress, best=latest)
+    return Step.REFINE if not is_spent and any(progress.cuts(errors)) else Step.CHECK, progress

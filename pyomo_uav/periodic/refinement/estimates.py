@@ -1,0 +1,127 @@
+"""How far a solution is from exact, cell by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.check import excesses
+from pyomo_uav.periodic.collocation import NODES
+from pyomo_uav.periodic.problem import Candidate, lobatto
+from pyomo_uav.periodic.refinement.cell_edges import doubts_at_edges, jumps_inside
+from pyomo_uav.periodic.refinement.minimum_principle import FINE, GRID, MinimumPrinciple
+
+
+@dataclass(frozen=True)
+class Errors:
+    """One entry per cell, each a share of the matching scale.
+
+    defect: how far the states stray from the solution of their equations.
+    excess: how far a limit is broken between nodes.
+    loss: the objective that better free controls would still gain.
+    order: how fast that loss falls as the cell is cut.
+    corner: where in the cell a control meets its bound or a path touches a limit, or NaN.
+
+    On cells that move:
+    wrong: where the switching function contradicts a level, by (cell, point, control).
+    wrong_loss: the objective that mending all of that would gain, to first order.
+
+    On cells that stay:
+    jump: where in the cell a control jumps, or NaN.
+    doubts: the loss that a limit's multiplier may hide, at each cell's start and at its end.
+    """
+
+    widths: Array
+    defect: Array
+    excess: Array
+    loss: Array
+    order: Array
+    corner: Array
+    touches_a_limit: bool = False
+    wrong: Array | None = None
+    wrong_loss: float = 0.0
+    jump: Array | None = None
+    doubts: Array | None = None
+
+    def __str__(self) -> str:
+        return (
+            f"defect {self.defect.max():.1e}, excess {self.excess.max():.1e}, "
+            f"loss {self.loss.sum():.1e}, wrong sign {self.wrong_loss:.1e}"
+        )
+
+    @property
+    def can_move(self) -> bool:
+        return self.jump is None
+
+    def is_feasible(self, path_tolerance: float) -> bool:
+        return bool(max(self.defect.max(), 2 * self.excess.max()) <= path_tolerance)
+
+
+def estimate(
+    solution: Candidate, switched: Array | None = None, pinned: Array | None = None
+) -> Errors:
+    """On cells that move, ``switched`` marks the controls that jump between their bounds.
+
+    On cells that stay, ``pinned`` marks by cell the controls whose bounds leave no slack.
+    """
+    problem, path = solution.problem, solution.path
+    points = path.on_grid(FINE)
+    rates, integrands, residuals = problem.along(points, path.times(FINE), solution.scalars)
+    excess = excesses(problem, solution.scales, points, residuals)
+    excess[..., np.flatnonzero(problem.equations.is_a_pair)] = -1
+    defect = _defects(solution, points, np.concatenate([rates, integrands], axis=-1))
+    worst = np.nan_to_num(excess.max(axis=(1, 2)), nan=1.0).clip(0)
+
+    principle = MinimumPrinciple(solution, points, excess, switched, pinned)
+    loss, corner = principle.loss()
+    slack_loss = 0 * loss if solution.slack_loss is None else solution.slack_loss
+    common = path.widths, defect, worst, loss + slack_loss
+    if pinned is not None:
+        return Errors(
+            *common,
+            order=3 + 0 * loss,
+            corner=np.nan * loss,
+            jump=jumps_inside(solution),
+            doubts=doubts_at_edges(solution, points, excess, principle),
+        )
+    # A coefficient at a limit, while the curve is not, holds the path back next to its peak.
+    is_peaked = slack_loss > loss
+    for cell in np.flatnonzero(is_peaked):
+        corner[cell] = _peak(excess[cell])
+    order = np.where(is_peaked, 3, 6)
+    return Errors(*common, order, corner, principle.touches_a_limit, *principle.wrong_levels())
+
+
+def overlap(solution: Candidate) -> Array:
+    """By cell: how much two flows that must stay apart run together."""
+    problem, path, is_a_pair = solution.problem, solution.path, solution.problem.equations.is_a_pair
+    residuals = problem.along(path.on_grid(FINE), path.times(FINE), solution.scalars)[2]
+    return np.asarray(np.abs(residuals / solution.scales.rows)[..., is_a_pair].max(axis=(1, 2)))
+
+
+def _defects(candidate: Candidate, points: Array, slopes: Array) -> Array:
+    problem, path, scales = candidate.problem, candidate.path, candidate.scales
+    equations = problem.equations
+    states, known = len(equations.states), len(equations.template.integrals)
+    steps = problem.length * path.widths[:, None, None]
+    rises = steps * (GRID.integral @ slopes)
+    rise_of_states = np.delete(rises, slice(states, states + known), axis=-1)
+    values = np.delete(points, slice(states, len(equations.columns)), axis=-1)
+    sizes = np.append(scales.columns[:states], scales.passive)
+    defect = np.abs((values - values[:, :1] - rise_of_states) / sizes).max(axis=(1, 2))
+
+    at_nodes = problem.along(path.on_grid(NODES), path.times(NODES), candidate.scalars)[1]
+    missed = (steps[:, 0] * (lobatto(NODES).weights @ at_nodes) - rises[:, -1, states:])[:, :known]
+    # Errors of quadrature add up over the cells.
+    missed = np.abs(missed / scales.scalars[equations.integral_slice][:known]) * len(defect)
+    return np.nan_to_num(np.maximum(defect, missed.max(axis=1, initial=0)), nan=1.0)
+
+
+def _peak(excess: Array) -> float:
+    """Where in a cell the nearest limit is nearest, by a parabola through three points."""
+    nearest = excess[:, int(excess.max(axis=0).argmax())]
+    top = int(nearest.argmax())
+    if top in (0, FINE - 1):
+        return np.nan
+    square, slope, _ = np.polyfit(GRID.points[top - 1 : top + 2], nearest[top - 1 : top + 2], 2)
+    return float(-slope / (2 * square)) if square < 0 else np.nan

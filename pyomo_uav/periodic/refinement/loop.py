@@ -1,0 +1,130 @@
+"""The mesh loop: solve, estimate, decide, apply, until a cycle passes its check."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pyomo_uav.budget import spending_at_most, work_left
+from pyomo_uav.periodic.check import Checked
+from pyomo_uav.periodic.collocation import NotSolved
+from pyomo_uav.periodic.problem import Candidate, Mesh
+from pyomo_uav.periodic.refinement.decision import (
+    SPURIOUS,
+    Progress,
+    Request,
+    Round,
+    Step,
+    decide,
+)
+from pyomo_uav.periodic.refinement.estimates import Errors
+
+_log = logging.getLogger(__name__)
+
+# Rounds on a small mesh cost too little work for the budget to end them.
+_MOST_ROUNDS = 30
+# Simpler arcs are given up once they cost this many tolerances more, whatever their mesh.
+_HOPELESS = 10
+
+
+class Start(NamedTuple):
+    """``distance`` is about how far its objective is from the answer's, and sets the barrier.
+
+    ``errors`` are those of the solve that it comes from, if that was in this loop.
+    """
+
+    guess: Candidate
+    mesh: Mesh
+    distance: float = 1.0
+    errors: Errors | None = None
+
+
+class Cells(Protocol):
+    """What differs between cells that move with the switch times and cells that stay."""
+
+    def solve(self, start: Start, progress: Progress) -> tuple[Start, Round]:
+        """The start as it was used, and what came of it. Raises NotSolved."""
+
+    def check(self, solution: Candidate, loss: float) -> Checked: ...
+
+
+class Loop:
+    """One budget of work, for any number of starts."""
+
+    def __init__(self, cells: Cells, request: Request, first: Start) -> None:
+        self._cells, self._request = cells, request
+        guess, mesh = first[:2]
+        self.progress = Progress.first(request, guess.problem, len(mesh.widths))
+
+    def converge(self, start: Start, to_beat: float = math.inf) -> tuple[Checked, Errors]:
+        """Raises NotSolved if no answer passes its check, or if it cannot cost ``to_beat``."""
+        self.progress = replace(self.progress, best=None, fallback=None, cost=math.inf, stalls=0)
+        failure = NotSolved("the mesh did not settle within the budget of work", None)
+        for _ in range(_MOST_ROUNDS):
+            try:
+                start, latest = self._solve(start)
+            except NotSolved as error:
+                failure = error
+                break
+            solution, errors, _ = latest
+            if solution.cost - to_beat > max(
+                _HOPELESS * self.progress.tolerance, errors.loss.sum()
+            ):
+                raise NotSolved("simpler arcs cost more", None)
+            step, self.progress = decide(latest, self.progress)
+            if step is Step.CHECK:
+                if (best := self._checked(self.progress.best or latest))[0].check.passed:
+                    return best
+                failure = NotSolved("flown again, " + "; ".join(best[0].check.failures), None)
+                self.progress = self.progress.after_a_failed_check(errors)
+            start = self._apply(step, start, latest)
+            if not self.progress.can_go_on(len(start.mesh.widths)):
+                break
+        for kept in filter(None, [self.progress.best, self.progress.fallback]):
+            if (best := self._checked(kept))[0].check.passed:
+                return best
+        raise failure
+
+    def _solve(self, start: Start) -> tuple[Start, Round]:
+        progress = self.progress
+        done = math.log(np.clip(start.distance, progress.tolerance, 1)) / math.log(
+            progress.tolerance
+        )
+        self._request.progress(
+            f"Solving on {len(start.mesh.widths)} cells", np.clip(done, 0.1, 0.95)
+        )
+        with spending_at_most(2 * progress.budget - progress.work):
+            before = work_left()
+            try:
+                start, latest = self._cells.solve(start, progress)
+            finally:
+                self.progress = replace(progress, work=progress.work + before - work_left())
+        arcs = " ".join("".join(level[0] for level in arc) for arc in start.mesh.sequence)
+        figures = len(start.mesh.widths), latest.solution.objective, latest.errors
+        _log.debug("%s, %d cells: %.10g, %s", arcs, *figures)
+        return start, latest
+
+    def _apply(self, step: Step, start: Start, latest: Round) -> Start:
+        solution, errors, revised = latest
+        if step is Step.REJECT:
+            cuts = [[0.5] * bool(too_long) for too_long in errors.defect > SPURIOUS / 10]
+            return start._replace(mesh=start.mesh.split(cuts))
+        distance = max(errors.loss.sum(), errors.defect.max() / 100, errors.excess.max(), 1e-16)
+        if revised is not None:
+            return Start(solution, revised, max(distance, errors.wrong_loss), errors)
+        assert solution.mesh is not None
+        cuts = self.progress.cuts(errors)
+        return Start(solution, solution.mesh.split(cuts), distance if any(cuts) else 0.0, errors)
+
+    def _checked(self, kept: Round) -> tuple[Checked, Errors]:
+        (solution, errors, _), tolerance = kept, self.progress.tolerance
+        loss = float(errors.loss.sum())
+        if self.progress.has_stalled(errors):
+            loss = min(loss, tolerance)  # The estimate sees only the duals' noise.
+        checked = self._cells.check(solution, loss)
+        if loss > tolerance:
+            note = f"The cycle flies as stated, but a better one may exist within {loss:.0e} of it."
+            checked = checked._replace(notes=(*checked.notes, note))
+        return checked, errors

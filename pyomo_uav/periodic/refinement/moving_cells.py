@@ -1,0 +1,225 @@
+"""Cells that move with the switch times, on arcs that are revised as the solutions ask."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.arrays import Array
+from pyomo_uav.periodic.check import Checked, check_candidate
+from pyomo_uav.periodic.collocation import (
+    POINTS,
+    TRUST_RADIUS,
+    ArcNlp,
+    ArcShape,
+    NotSolved,
+    layout_of,
+)
+from pyomo_uav.periodic.problem import Candidate, Mesh
+from pyomo_uav.periodic.refinement import schedule
+from pyomo_uav.periodic.refinement.active_set import limits_to_impose
+from pyomo_uav.periodic.refinement.cuts import resolving_cuts, turns
+from pyomo_uav.periodic.refinement.decision import Progress, Request, Round
+from pyomo_uav.periodic.refinement.estimates import Errors, estimate
+from pyomo_uav.periodic.refinement.loop import Loop, Start
+from pyomo_uav.solvers import accuracy_for, from_nearby
+
+# A cell that spans this many radians of the dynamics' oscillation lies on a steady leg.
+_STEADY = 2.0
+# A start whose objective is this near the answer's shows where each limit binds.
+_CLOSE = 1e-2
+# A solution with a larger defect says nothing reliable about its arcs.
+_ROUGH = 1e-3
+# On an unfinished mesh, a wrong sign must cost this many times the mesh's own error to count.
+_PLAINLY = 2
+# Once the objective is this near, switches move only the cells within this share of their arcs.
+_SETTLING, _MOVING = 1e-3, 0.4
+# A control that changes by less than this share of its range at a switch does not jump there.
+_SMOOTH = 0.2
+_MISSING_ARC = "The switching function suggests another arc, but no cycle with it was found."
+
+
+def solve_on_arcs(guess: Candidate, mesh: Mesh, switched: Array, request: Request) -> Checked:
+    """Converge, and then try other arcs for as long as there is a reason to.
+
+    Raises NotSolved if no set of arcs leads to an answer that passes its check.
+    """
+    cells, start, tolerance = _MovingCells(switched, request), Start(guess, mesh), request.tolerance
+    loop = Loop(cells, request, start)
+    best, errors = loop.converge(start)
+    while loop.progress.can_afford(len(best.candidate.path.widths)):
+        solution = best.candidate
+        added = cells.with_missing_arcs(solution, errors, tolerance)
+        proposal = added or (cells.simpler(solution) if loop.progress.is_early else None)
+        if proposal is None:
+            break
+        try:
+            other = loop.converge(Start(solution, proposal), np.inf if added else solution.cost)
+        except NotSolved:
+            return best._replace(notes=(*best.notes, _MISSING_ARC)) if added else best
+        # More arcs must earn their place, and fewer need only cost nothing.
+        if other[0].candidate.cost > solution.cost + (-tolerance if added else tolerance) / 2:
+            break
+        best, errors = other
+    return best
+
+
+class _MovingCells:
+    """``switched`` marks the controls that may jump between their bounds."""
+
+    def __init__(self, switched: Array, request: Request) -> None:
+        self._switched, self._request = switched, request
+        self._tried: set[frozenset[Any]] = set()
+        self._has_settled, self._wrong = False, 0.0
+
+    def solve(self, start: Start, progress: Progress) -> tuple[Start, Round]:
+        is_first, given = not self._tried, start.guess
+        start = _on_its_mesh(self._trimmed(start))
+        self._tried.add(_cyclic(start.mesh))
+        # A looser request for this very problem may have solved it on this mesh.
+        is_solved = start.guess is given and is_first and given.slack_loss is not None
+        solution = given if is_solved else self._solved(start, is_first)
+        errors = estimate(solution, self._switched)
+        return start, Round(solution, errors, self._revised(solution, start.mesh, errors, progress))
+
+    def check(self, solution: Candidate, loss: float) -> Checked:
+        return check_candidate(solution, self._request.tolerance, loss)
+
+    def with_missing_arcs(self, solution: Candidate, errors: Errors, least: float) -> Mesh | None:
+        """If they would gain more than ``least``, and have not been tried."""
+        assert solution.mesh is not None
+        # A wrong sign that the last new arcs left as it was is the duals' noise.
+        if errors.wrong_loss <= least or math.isclose(errors.wrong_loss, self._wrong, rel_tol=0.2):
+            return None
+        self._wrong = errors.wrong_loss
+        return self._if_new(schedule.with_missing_arcs(solution.mesh, errors))
+
+    def simpler(self, solution: Candidate) -> Mesh | None:
+        """The arcs without free ones that are brief, or that only sit at a bound."""
+        assert solution.mesh is not None
+        if simpler := self._if_new(schedule.without_brief_free_arcs(solution, self._switched)):
+            return simpler
+        settled = schedule.settled(solution, self._switched, pulses=False)
+        if self._has_settled or _cyclic(settled) == _cyclic(solution.mesh):
+            return None
+        self._has_settled = True
+        return settled
+
+    def _trimmed(self, start: Start) -> Start:
+        """A free arc may have grown into its neighbour. That stretch is given back."""
+        solution, mesh = start[:2]
+        if start.errors is None or solution.mesh is None or mesh.sequence != solution.mesh.sequence:
+            return start
+        settled = schedule.settled(solution, self._switched, pulses=False)
+        if _cyclic(settled) != _cyclic(mesh) or (settled.levels == solution.mesh.levels).all():
+            return start
+        parents = np.searchsorted(settled.breaks, mesh.breaks[:-1] + mesh.widths / 2) - 1
+        return start._replace(mesh=dataclasses.replace(mesh, levels=settled.levels[parents]))
+
+    def _revised(
+        self, solution: Candidate, before: Mesh, errors: Errors, progress: Progress
+    ) -> Mesh | None:
+        """Other arcs, if the solution plainly asks for them. This is cheapest on a coarse mesh."""
+        mesh = solution.mesh
+        assert mesh is not None
+        if (gone := schedule.vanished_cells(mesh, before)).any():
+            return mesh.without(gone)
+        if np.abs(mesh.breaks - before.breaks)[before.arc_starts].max() > 0.99 * TRUST_RADIUS:
+            return mesh  # A switch is still on its way.
+        if errors.defect.max() > _ROUGH:
+            return None
+        settled = self._if_new(schedule.settled(solution, self._switched, pulses=True))
+        if settled and progress.is_early:
+            return settled
+        least = _PLAINLY * max(progress.tolerance, errors.loss.sum())
+        return (
+            self.with_missing_arcs(solution, errors, least)
+            if progress.can_afford(len(mesh.widths))
+            else None
+        )
+
+    def _if_new(self, mesh: Mesh) -> Mesh | None:
+        return None if _cyclic(mesh) in self._tried else mesh
+
+    def _solved(self, start: Start, is_first: bool) -> Candidate:
+        guess, mesh, distance, errors = start
+        problem, equations, earlier = guess.problem, guess.problem.equations, guess.multipliers
+        arcs = mesh.sequence, tuple(np.diff(mesh.arc_starts).tolist())
+        steady = np.zeros(len(mesh.widths), dtype=bool)
+        is_near = bool(earlier and earlier.shape and earlier.shape[:2] == arcs)
+        if earlier and is_near:
+            if is_first:  # In a neighbouring problem, only the steady legs change length.
+                steady = turns(guess, mesh) > _STEADY
+            # The same rows again, if they will do, need no new derivatives.
+            imposed = earlier.shape.imposed | limits_to_impose(guess, mesh, is_close=True)
+        else:
+            imposed = limits_to_impose(guess, mesh, distance < _CLOSE)
+            earlier = earlier if errors else None
+        # A mesh that has been fitted to a limit's touch points must not slide off them.
+        keeps_its_breaks = errors is not None and errors.touches_a_limit and distance < _SETTLING
+        fixed_breaks = mesh.far_from_switches(_MOVING) if keeps_its_breaks else ()
+        yielding, pinned = tuple(np.flatnonzero(steady).tolist()), _clock_setter(guess, mesh)
+        shape = ArcShape(*arcs, fixed_breaks, imposed, yielding, pinned)
+        conditions = problem.conditions_to_impose(keep_phase=not problem.clock_is_free)
+        stretch = problem.time_scale(guess.path.values[0, 0], guess.scalars)
+        # One round seldom gains more than two digits, so the solver need not go further.
+        accuracy = accuracy_for(max(self._request.tolerance, distance / 100 if errors else 0))
+        # On such NLPs the adaptive barrier takes a quarter fewer iterations.
+        options = from_nearby(distance / len(mesh.widths))
+        options |= {"tol": accuracy, "mu_strategy": "adaptive"}
+
+        def solved(radius: float) -> Candidate:
+            nlp = ArcNlp.reused(layout_of(problem, conditions, stretch))
+            nlp.start_from(guess, mesh, shape, radius, mesh.widths * np.where(steady, 100, 1))
+            return nlp.read(guess, mesh, nlp.solve(self._request.solver, options, earlier, is_near))
+
+        try:
+            return solved(TRUST_RADIUS)
+        except NotSolved:
+            # Switches that are only a guess may be far from any that will do.
+            is_a_guess = equations.template.on_off or (guess.mesh and guess.costates is None)
+            if not (is_a_guess and is_first):
+                raise
+        return solved(1.0)
+
+
+def _clock_setter(guess: Candidate, mesh: Mesh) -> int | None:
+    """The state whose first value is fixed, if neither the model nor a jump sets the clock."""
+    problem, equations = guess.problem, guess.problem.equations
+    if not problem.clock_is_free or _starts_with_a_jump(guess, mesh):
+        return None
+    if guess.swing.max(initial=0) <= 1e-6:
+        return None
+    rates = problem.along(guess.path.values[0, 0], np.array(0.0), guess.scalars)[0]
+    sizes = guess.scales.columns[: len(equations.states)]
+    return int(np.argmax(np.abs(rates / sizes) * equations.can_set_the_clock))
+
+
+def _starts_with_a_jump(guess: Candidate, mesh: Mesh) -> bool:
+    """A control that leaves its bound smoothly has a switch and no jump."""
+    if len(mesh.lengths) == 1:
+        return False
+    controls = guess.path.values[..., guess.problem.equations.control_slice]
+    jumps = np.abs(controls[0, 0] - controls[-1, -1]) > _SMOOTH * np.ptp(controls, axis=(0, 1))
+    is_convex = schedule.convex_controls(guess)
+    return bool(((mesh.levels[0] != mesh.levels[-1]) & (jumps | ~is_convex)).any())
+
+
+def _cyclic(mesh: Mesh) -> frozenset[Any]:
+    """The order of the arcs, wherever the cycle starts."""
+    arcs = mesh.sequence
+    arcs = arcs[:-1] if len(arcs) > 1 and arcs[0] == arcs[-1] else arcs
+    return frozenset(arcs[turn:] + arcs[:turn] for turn in range(len(arcs)))
+
+
+def _on_its_mesh(start: Start) -> Start:
+    """The guess moved onto the mesh, both turned to start at a switch if the clock is free."""
+    guess, mesh = start[:2]
+    if any(map(len, cuts := resolving_cuts(guess, mesh))):
+        mesh = mesh.split(cuts)
+    mesh, shift = mesh.started_at_a_switch() if guess.problem.clock_is_free else (mesh, 0.0)
+    if mesh is not guess.mesh:
+        path, multipliers = guess.resampled(mesh.breaks, POINTS, shift), guess.multipliers
+        guess = dataclasses.replace(guess, path=path, multipliers=None if shift else multipliers)
+    return start._replace(guess=guess, mesh=mesh)
