@@ -32,6 +32,10 @@ def least(function: Callable[[float], float], low: float, high: float) -> float:
     """Where a function is least: a scan, then golden sections around the best point."""
     grid = np.linspace(low, high, _SCAN if high > low else 1).tolist()
     best = min(range(len(grid)), key=lambda position: function(grid[position]))
+    if best in (0, len(grid) - 1):  # Most often a limit binds, and one step inward shows that.
+        inward = grid[best] + 1e-6 * (low + high - 2 * grid[best])
+        if function(grid[best]) <= function(inward):
+            return grid[best]
     left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     inner, outer = right - _GOLDEN * (right - left), left + _GOLDEN * (right - left)
     at_inner, at_outer = function(inner), function(outer)

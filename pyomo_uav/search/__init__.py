@@ -1,6 +1,5 @@
 """An aircraft's Case in, its best cycle over all the allowed periods out, as Found."""
 
-from pyomo_uav.search.attempts import LEAST_SAVING, Settings
 from pyomo_uav.search.best import LONGER, Found, search
 from pyomo_uav.search.burns import (
     BURN,
@@ -12,3 +11,4 @@ from pyomo_uav.search.burns import (
     modes,
     shortest_run,
 )
+from pyomo_uav.search.solves import LEAST_SAVING, Settings

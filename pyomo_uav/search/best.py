@@ -4,8 +4,6 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pyomo_uav import aircraft
 from pyomo_uav.aircraft import Case, LevelFlight, Window
 from pyomo_uav.errors import SolveError
@@ -18,12 +16,12 @@ from pyomo_uav.periodic import (
     as_one_lap,
     kept_fresh,
 )
-from pyomo_uav.search.attempts import LEAST_SAVING, Attempts, Settings
 from pyomo_uav.search.burns import GLIDE, heights_of, modes, shortest_burn
-from pyomo_uav.search.curve import Curve
+from pyomo_uav.search.continuation import Curve
+from pyomo_uav.search.multistart import exact_cycle, ranked, rough_cycles
+from pyomo_uav.search.neighbours import Neighbour, as_a_neighbour, from_a_neighbour
 from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
-from pyomo_uav.search.race import Race, race
-from pyomo_uav.search.rivals import is_narrow
+from pyomo_uav.search.solves import LEAST_SAVING, Rough, Settings, Solves
 from pyomo_uav.thread_lock import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
@@ -51,7 +49,7 @@ class Found:
     """``level`` is the yardstick, and ``start`` level flight at the height where the cycle starts.
 
     ``steady`` is the yardstick as a solve, where added constraints bear on it.
-    ``curve`` gives pairs of period and consumption, and ``race`` serves the next case.
+    ``curve`` gives pairs of period and consumption, and ``neighbour`` serves the next case.
     """
 
     case: Case
@@ -61,7 +59,7 @@ class Found:
     solution: PeriodicSolution
     is_level: bool
     curve: Curve | None = None
-    race: Race | None = None
+    neighbour: Neighbour | None = None
     longer_saves_more: bool = False
     notes: tuple[str, ...] = ()
     steady: Candidate | None = None
@@ -110,84 +108,81 @@ def _search(source: Any, settings: Settings, neighbour: Found | None, look_furth
         if free.is_level or shortest_burn(free.solution.candidate, level) >= case.burn_min:
             return dataclasses.replace(free, case=case)
     model = aircraft.aircraft_model(case, level, window, final=True)
-    return _best(Attempts(case, level, model, settings), window, (), neighbour, look_further)
+    return _best(Solves(case, level, model, settings), window, neighbour, look_further)
 
 
-def _best(
-    attempts: Attempts,
-    window: Window,
-    notes: tuple[str, ...],
-    neighbour: Found | None,
-    look_further: bool,
-) -> Found:
-    case, start = attempts.case, attempts.level
-    if attempts.is_level_at_its_least:
-        return Found(
-            case, start, start, window, _level_solution(attempts, window), True, notes=notes
-        )
+def _best(solves: Solves, window: Window, earlier: Found | None, look_further: bool) -> Found:
+    case, start = solves.case, solves.level
+    if solves.is_level_at_its_least:
+        solution = _level_solution(solves, window)
+        return Found(case, start, start, window, solution, True, notes=solves.notes)
     try:
-        raced = race(attempts, window, neighbour.race if neighbour else None)
-        best, notes = raced.best, notes + raced.notes
-        best = best and _started_at_a_burn(attempts, window, _as_shortest_cycle(attempts, best))
-        if not attempts.saves(best):
-            attempts.require_evidence_for_level_flight()
+        cycles: list[Rough] = []
+        neighbour = earlier.neighbour if earlier else None
+        if neighbour := neighbour and from_a_neighbour(solves, window, neighbour):
+            best: PeriodicSolution | None = neighbour.cycle
+        else:
+            cycles = rough_cycles(solves, window)
+            best = exact_cycle(solves, ranked(solves, window, cycles))
+            neighbour = as_a_neighbour(solves, window, best, cycles)
+        if solves.is_narrow(window) and not solves.saves(best):
+            best = solves.solve(window, None)  # The frequency test, and then random starts.
+        best = best and _started_at_a_burn(solves, window, _as_shortest_cycle(solves, best))
+        if not solves.saves(best):
+            solves.require_evidence_for_level_flight()
     except NotSolved as failure:
         raise failure.with_advice(_ADVICE, _AS_ROWS) from None
 
-    level, steady = _yardstick(attempts, best) if best and attempts.saves(best) else (None, None)
-    solution = best if best and level else _level_solution(attempts, window)
-    further = look_further and _longer_saves_more(attempts, window, solution)
-    seed = best or next((c for c in raced.rivals if isinstance(c, PeriodicSolution)), None)
-    has_a_curve = seed is not None and not seed.is_steady and not is_narrow(attempts, window)
-    curve = Curve(attempts, window, seed) if seed and has_a_curve else None
-    is_level, level = level is None, level or start
+    level, steady = _yardstick(solves, best) if best and solves.saves(best) else (None, None)
+    solution = best if best and level else _level_solution(solves, window)
+    further = look_further and _longer_saves_more(solves, window, solution)
+    seed = best or next((cycle for cycle in cycles if isinstance(cycle, PeriodicSolution)), None)
+    has_a_curve = seed is not None and not seed.is_steady and not solves.is_narrow(window)
+    curve = Curve(solves, window, seed) if seed and has_a_curve else None
+    is_level, level, notes = level is None, level or start, solves.notes
     return Found(
-        case, level, start, window, solution, is_level, curve, raced, further, notes, steady
+        case, level, start, window, solution, is_level, curve, neighbour, further, notes, steady
     )
 
 
 def _yardstick(
-    attempts: Attempts, best: PeriodicSolution
+    solves: Solves, best: PeriodicSolution
 ) -> tuple[LevelFlight | None, Candidate | None]:
     """The best level flight among the cycle's heights, or None if the cycle does not beat it."""
     heights, steady = heights_of(best.candidate), None
-    if attempts.is_level_constrained:
-        steady = attempts.level_between(heights.min(), heights.max())
-        if steady is None or attempts.yardstick == np.inf:
-            return attempts.level, None
-        level = attempts.as_level_flight(steady)
+    if solves.is_level_constrained:
+        steady = solves.level_between(heights.min(), heights.max())
+        if steady is None or solves.forbids_level_flight:
+            return solves.level, None
+        level = solves.as_level_flight(steady)
     else:
-        level = aircraft.best_level_flight(
-            attempts.case, attempts.level, heights.min(), heights.max()
-        )
+        level = aircraft.best_level_flight(solves.case, solves.level, heights.min(), heights.max())
     return level if best.objective < level.cost * (1 - LEAST_SAVING) else None, steady
 
 
-def _started_at_a_burn(
-    attempts: Attempts, window: Window, best: PeriodicSolution
-) -> PeriodicSolution:
+def _started_at_a_burn(solves: Solves, window: Window, best: PeriodicSolution) -> PeriodicSolution:
     """A throttle that closes smoothly has no switch to start at, until its glide is made an arc."""
     cycle = best.candidate
-    gliding = modes(cycle, attempts.level) == GLIDE
+    gliding = modes(cycle, solves.level) == GLIDE
     if cycle.mesh is None or not gliding.any() or gliding.all() or (gliding[-1] and not gliding[0]):
         return best
     bracket = Window(min(window.shortest, best.period), window.longest)
-    return attempts.solve(bracket, cycle.with_level("throttle", gliding, LOW)) or best
+    return solves.solve(bracket, cycle.with_level("throttle", gliding, LOW)) or best
 
 
-def _as_shortest_cycle(attempts: Attempts, best: PeriodicSolution) -> PeriodicSolution:
+def _as_shortest_cycle(solves: Solves, best: PeriodicSolution) -> PeriodicSolution:
     def at_its_period(guess: dict[str, Any]) -> PeriodicSolution | None:
-        return attempts.solve(Window(guess["period"], guess["period"]), guess)
+        return solves.solve(Window(guess["period"], guess["period"]), guess)
 
-    return as_one_lap(best, at_its_period, attempts.settings.tolerance)
+    return as_one_lap(best, at_its_period, solves.settings.tolerance)
 
 
-def _level_solution(attempts: Attempts, window: Window) -> PeriodicSolution:
-    case, level, problem = attempts.case, attempts.level, attempts.problem
-    if attempts.on_off:
+def _level_solution(solves: Solves, window: Window) -> PeriodicSolution:
+    case, level, problem = solves.case, solves.level, solves.problem
+    if solves.on_off:
         model = aircraft.aircraft_model(case, level, window, pulsed=False, final=True)
         problem = WORKSPACE.problem(model)
-    solution = attempts.hold_level(problem)
+    solution = solves.hold_level(problem)
     if solution is None:
         raise NotSolved(
             "level flight did not pass its check", None, "Check that the engine is smooth."
@@ -195,10 +190,10 @@ def _level_solution(attempts: Attempts, window: Window) -> PeriodicSolution:
     return solution
 
 
-def _longer_saves_more(attempts: Attempts, window: Window, best: PeriodicSolution) -> bool:
+def _longer_saves_more(solves: Solves, window: Window, best: PeriodicSolution) -> bool:
     """Whether a cycle well past the default window would beat the answer."""
-    period = LONGER * attempts.level.phugoid_period
-    if attempts.case.band is not None or attempts.on_off or 1.5 * window.longest > period:
+    period = LONGER * solves.level.phugoid_period
+    if solves.case.band is not None or solves.on_off or 1.5 * window.longest > period:
         return False
-    longer = attempts.survey(Window(period, period), attempts.guess(period))
+    longer = solves.survey(Window(period, period), solves.guess(period))
     return longer is not None and longer.objective < best.objective * (1 - _CLEAR_LEAD)

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_uav.aircraft import Case, Window, level_flight
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import needs_fixed_cells
-from pyomo_uav.search.attempts import LEAST_SAVING, Attempts, Settings
+from pyomo_uav.search.solves import LEAST_SAVING, Settings, Solves
 
 _NOT_SAVED = "The model may hold constraints of your own, which a saved case does not record."
 _NO_LEVEL_FLIGHT = (
@@ -27,10 +27,10 @@ def require_an_aircraft(model: Any) -> None:
         raise InputError("The model's objective is no longer its fuel rate. Use solve_periodic.")
 
 
-def with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tuple[str, ...]]:
-    """The attempts with their yardstick, the model's own window, and notes."""
-    attempts = Attempts(model.case, level_flight(model.case), model, settings)
-    problem = attempts.problem
+def with_own_model(model: Any, settings: Settings) -> tuple[Solves, Window]:
+    """The solves with their yardstick and notes, and the model's own window."""
+    solves = Solves(model.case, level_flight(model.case), model, settings)
+    problem, solves.notes = solves.problem, (_NOT_SAVED,)
     if needs_fixed_cells(problem):
         raise InputError(
             "A constraint that was added has jumps or corners in time, holds for part of the "
@@ -40,12 +40,12 @@ def with_own_model(model: Any, settings: Settings) -> tuple[Attempts, Window, tu
     window = Window(float(problem.scalar_lower[period]), float(problem.scalar_upper[period]))
     if not 0 < window.shortest <= window.longest < np.inf:
         raise InputError("The model's period has lost a bound. Give it two, both above 0.")
-    steady = attempts.hold_level(problem.with_bounds("burning", 1, 1))
+    steady = solves.hold_level(problem.with_bounds("burning", 1, 1))
     if steady is None:
-        attempts.yardstick, attempts.is_level_constrained = np.inf, True
-        return attempts, window, (_NOT_SAVED, _NO_LEVEL_FLIGHT)
-    level = attempts.as_level_flight(steady.candidate)
-    if not math.isclose(level.cost, attempts.level.cost, rel_tol=LEAST_SAVING):
-        attempts.level, attempts.yardstick = level, level.cost
-        attempts.is_level_constrained = True
-    return attempts, window, (_NOT_SAVED,)
+        solves.is_level_constrained = solves.forbids_level_flight = True
+        solves.notes += (_NO_LEVEL_FLIGHT,)
+        return solves, window
+    level = solves.as_level_flight(steady.candidate)
+    if not math.isclose(level.cost, solves.level.cost, rel_tol=LEAST_SAVING):
+        solves.level, solves.is_level_constrained = level, True
+    return solves, window

@@ -6,7 +6,7 @@ from pyomo_uav.baselines.flatness import flatness
 from pyomo_uav.baselines.smoothed import smoothed_thrust
 from pyomo_uav.files.examples import published
 from pyomo_uav.periodic.workspace import WORKSPACE
-from pyomo_uav.search.attempts import Settings
+from pyomo_uav.search import Settings
 
 
 @pytest.fixture

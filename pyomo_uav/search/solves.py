@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,9 @@ from pyomo_uav.solvers import Solver
 
 _log = logging.getLogger(__name__)
 
+#: A cycle on Fourier nodes, or one that is checked to a loose tolerance.
+Rough = Candidate | PeriodicSolution
+
 # If the usual swing falls into level flight, a larger and then a smaller one are tried.
 SWINGS = (aircraft.SWING, 0.35, 0.06)
 # A smaller saving than this is within the error of the two figures that are compared.
@@ -29,6 +33,10 @@ LEAST_SAVING = 1e-6
 SURVEY_ERROR, _ROUGHEST = 1e-3, 1e-3
 # A faint cycle is solved to this share of its saving, down to a finest tolerance.
 _ROUGH_PER_SAVING, _FINEST = 0.02, 1e-6
+#: Two cycles are in one valley if their periods are within this many phugoid periods.
+SAME_VALLEY = 0.15
+# A free period moves by this factor at most in one solve, so that its cells stay sensible.
+_BRACKET, _MOST_BRACKETS = 1.6, 6
 _GUESS_SAMPLES = 64
 _SURVEY_NODES = Refinement().nodes
 
@@ -50,7 +58,7 @@ class Settings:
             self.progress(doing, done)
 
 
-class Attempts:
+class Solves:
     """Each method returns None for a solve that failed, and keeps the failure."""
 
     def __init__(self, case: Case, level: LevelFlight, model: Any, settings: Settings) -> None:
@@ -58,11 +66,9 @@ class Attempts:
         self.problem = periodic.WORKSPACE.problem(model)
         self.on_off = model.cycle_rules.on_off is not None
         self.failures: list[NotSolved] = []
-        #: What a cycle has to beat. It is infinite if a model's added constraints forbid level
-        #: flight.
-        self.yardstick = level.cost
-        #: Whether constraints that a user added change level flight, or forbid it.
-        self.is_level_constrained = False
+        self.notes: tuple[str, ...] = ()
+        #: Whether constraints that a user added change level flight, and whether they forbid it.
+        self.is_level_constrained = self.forbids_level_flight = False
         self._per_metre = aircraft.consumption_per_metre(case, level)
         self._least = max(LEAST_SAVING, getattr(case.one_engine, "least_gain", 0))
         self._count = 0
@@ -72,7 +78,7 @@ class Attempts:
         """Failed solves do not show that no cycle is better, least of all one that began better."""
         if self._lost is not None:
             raise self._lost
-        if self.failures and (2 * len(self.failures) > self._count or self.yardstick == np.inf):
+        if self.failures and (2 * len(self.failures) > self._count or self.forbids_level_flight):
             raise self.failures[0]
 
     @property
@@ -85,7 +91,12 @@ class Attempts:
         used = engine.consumption(level.throttle, level.speed, case.density_at(level.altitude))
         return bool(min(engine.deck.consumption) >= used * (1 - self._least))
 
-    def quietly(self) -> Attempts:
+    def is_narrow(self, window: Window) -> bool:
+        """The paper's question: a throttle, no band, and periods near the phugoid's."""
+        longest = aircraft.LONGEST * self.level.phugoid_period * (1 + 1e-9)
+        return window.longest <= longest and self.case.band is None and not self.on_off
+
+    def quietly(self) -> Solves:
         """For solves after the search has ended, which nobody watches any more."""
         self.settings = replace(self.settings, progress=None)
         return self
@@ -119,25 +130,19 @@ class Attempts:
         controls |= {"spool": level.throttle} if self.case.spool_time else {}
         return {"z": level.altitude, "gamma": 0.0, "speed": level.speed, **controls}
 
-    def saving(self, found: Candidate | PeriodicSolution) -> float:
-        return 1 - found.objective / self.level.cost
+    def saving(self, cycle: Rough) -> float:
+        """Against the best level flight among its heights, to first order in the height."""
+        candidate = cycle if isinstance(cycle, Candidate) else cycle.candidate
+        rises = heights_of(candidate) - self.level.altitude if self._per_metre else np.zeros(1)
+        return 1 - cycle.objective / (self.level.cost + min((self._per_metre * rises).min(), 0))
 
-    def saves(self, found: Candidate | PeriodicSolution | None) -> bool:
-        """Whether it beats level flight at each of its heights, to first order in the height."""
-        if found is None:
-            return False
-        cycle = found if isinstance(found, Candidate) else found.candidate
-        rises = heights_of(cycle) - self.level.altitude if self._per_metre else np.zeros(1)
-        yardstick = self.yardstick + min((self._per_metre * rises).min(), 0)
-        return bool(found.objective < yardstick * (1 - self._least))
+    def saves(self, cycle: Rough | None) -> bool:
+        return cycle is not None and (self.forbids_level_flight or self.saving(cycle) > self._least)
 
-    def may_beat(
-        self, found: Candidate | PeriodicSolution, other: Candidate | PeriodicSolution
-    ) -> bool:
+    def may_beat(self, cycle: Rough, other: Rough) -> bool:
         """Whether it could, once it is exact."""
-        is_survey = isinstance(found, Candidate) or isinstance(other, Candidate)
-        error = SURVEY_ERROR if is_survey else 2 * found.error_estimate  # type: ignore[union-attr]
-        return found.objective < other.objective + error * self.level.cost
+        error = SURVEY_ERROR if isinstance(cycle, Candidate) else 2 * cycle.error_estimate
+        return self.saving(cycle) + error > self.saving(other)
 
     def guess(self, period: float, swing: float = aircraft.SWING) -> dict[str, Any]:
         shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
@@ -201,17 +206,26 @@ class Attempts:
     def solve_roughly(self, window: Window, guess: Any) -> PeriodicSolution | None:
         """Well enough to tell whether it saves."""
         tolerance = _ROUGHEST
-        found = self.solve(window, guess, tolerance)
-        while found is not None and not found.is_steady:
-            saving = abs(self.saving(found))
+        cycle = self.solve(window, guess, tolerance)
+        while cycle is not None and not cycle.is_steady:
+            saving = abs(self.saving(cycle))
             wanted = max(
                 _ROUGH_PER_SAVING * saving, _FINEST, self._least / 4, self.settings.tolerance
             )
-            if min(tolerance, found.error_estimate) <= wanted or saving > 4 * tolerance:
+            if min(tolerance, cycle.error_estimate) <= wanted or saving > 4 * tolerance:
                 break
             tolerance = wanted
-            found = self.solve(window, found, tolerance)
-        return found
+            cycle = self.solve(window, cycle, tolerance)
+        return cycle
+
+    def with_a_free_period(self, start: Rough, window: Window) -> PeriodicSolution | None:
+        cycle: Any = start
+        for _ in range(_MOST_BRACKETS):
+            bracket = around(cycle.period, window)
+            cycle = self.solve_roughly(bracket, cycle)
+            if not self.saves(cycle) or not is_at_an_end(cycle, bracket, window):
+                break
+        return cycle
 
     @contextmanager
     def _counted(self, window: Window) -> Iterator[None]:
@@ -221,3 +235,12 @@ class Attempts:
         except NotSolved as failure:
             _log.debug("no cycle in %s: %s", window, failure.cause)
             self.failures.append(failure)
+
+
+def around(period: float, window: Window) -> Window:
+    return Window(window.clip(period / _BRACKET), window.clip(period * _BRACKET))
+
+
+def is_at_an_end(cycle: Rough, bracket: Window, window: Window) -> bool:
+    """Of the bracket, where the window would let it go further."""
+    return any(math.isclose(cycle.period, end, rel_tol=1e-3) for end in {*bracket} - {*window})

@@ -7,8 +7,7 @@ import numpy as np
 
 from pyomo_uav.aircraft import FIRST_OPTIMUM, LONGEST, Window
 from pyomo_uav.periodic import PeriodicSolution
-from pyomo_uav.search.attempts import Attempts
-from pyomo_uav.search.rivals import Rough, with_a_free_period
+from pyomo_uav.search.solves import Rough, Solves
 from pyomo_uav.thread_lock import cached_in_turn
 
 # The curve has about one ripple per phugoid period, and only the first few are deep.
@@ -32,60 +31,57 @@ class Walk(NamedTuple):
 class Curve:
     """The best consumption at each period, walked from the best cycle when it is asked for."""
 
-    def __init__(self, attempts: Attempts, window: Window, best: PeriodicSolution) -> None:
-        self._attempts, self._window, self._best = attempts, window, best
+    def __init__(self, solves: Solves, window: Window, best: PeriodicSolution) -> None:
+        self._solves, self._window, self._best = solves, window, best
 
     @cached_in_turn
     def points(self) -> list[tuple[float, float]]:
-        walked = _curve_through(self._attempts.quietly(), self._best, self._window).curve
-        return [(found.period, found.objective) for found in walked]
+        walked = _curve_through(self._solves.quietly(), self._best, self._window).curve
+        return [(cycle.period, cycle.objective) for cycle in walked]
 
     def __getstate__(self) -> dict[str, Any]:
         return {"points": self.points}
 
 
-def valleys_by_continuation(
-    attempts: Attempts, window: Window
-) -> tuple[list[Rough | None], tuple[str, ...]]:
-    """The lowest points of the whole curve, each with its period set free, and any notes."""
-    seed = _seed(attempts, window)
+def valleys_by_continuation(solves: Solves, window: Window) -> list[Rough | None]:
+    """The lowest points of the whole curve, each with its period set free."""
+    seed = _seed(solves, window)
     if seed is None:
-        return [], ()
-    curve, notes = _curve_through(attempts, seed, window)
-    heights = np.array([np.inf, *[found.objective for found in curve], np.inf])
+        return []
+    curve, notes = _curve_through(solves, seed, window)
+    solves.notes += notes
+    heights = np.array([np.inf, *[cycle.objective for cycle in curve], np.inf])
     is_low = (heights[1:-1] <= heights[:-2]) & (heights[1:-1] < heights[2:])
     lowest = sorted((curve[at] for at in np.flatnonzero(is_low)), key=lambda low: low.objective)
     del lowest[_MOST_VALLEYS:]
-    return [*lowest, *[with_a_free_period(attempts, low, window) for low in lowest]], notes
+    return [*lowest, *[solves.with_a_free_period(low, window) for low in lowest]]
 
 
-def _curve_through(attempts: Attempts, seed: PeriodicSolution, window: Window) -> Walk:
-    longer, shorter = (_onward(attempts, seed, window, step) for step in (_STEP, 1 / _STEP))
+def _curve_through(solves: Solves, seed: PeriodicSolution, window: Window) -> Walk:
+    longer, shorter = (_onward(solves, seed, window, step) for step in (_STEP, 1 / _STEP))
     return Walk([*reversed(shorter.curve), seed, *longer.curve], longer.notes)
 
 
-def _seed(attempts: Attempts, window: Window) -> PeriodicSolution | None:
-    phugoid, burn = attempts.level.phugoid_period, attempts.case.burn_min or 0.0
+def _seed(solves: Solves, window: Window) -> PeriodicSolution | None:
+    phugoid, burn = solves.level.phugoid_period, solves.case.burn_min or 0.0
     seeds = {min(max(share * phugoid, 2 * burn), window.longest): nodes for share, nodes in _SEEDS}
     for period, nodes in seeds.items():
         if period <= burn:
             continue
-        attempts.settings.report(f"Looking for a first cycle near {period:.1f} s", 0.0)
+        solves.settings.report(f"Looking for a first cycle near {period:.1f} s", 0.0)
         fixed = Window(period, period)
         start: Any = (
-            attempts.guess(period)
-            if attempts.on_off
-            else attempts.survey_cold(fixed, period, nodes)
+            solves.guess(period) if solves.on_off else solves.survey_cold(fixed, period, nodes)
         )
-        found = start and attempts.solve_roughly(fixed, start)
-        if found and not found.is_steady:
-            return found
+        cycle = start and solves.solve_roughly(fixed, start)
+        if cycle and not cycle.is_steady:
+            return cycle
     return None
 
 
-def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: float) -> Walk:
+def _onward(solves: Solves, seed: PeriodicSolution, window: Window, step: float) -> Walk:
     """Fixed periods from the seed to one end of the window, each started from the last."""
-    case, level, upward = attempts.case, attempts.level, step > 1
+    case, level, upward = solves.case, solves.level, step > 1
     # Repeats of a cycle that is shorter than the window also fill it, if a band rules out long
     # ones.
     end = window.longest if upward else window.shortest
@@ -102,28 +98,26 @@ def _onward(attempts: Attempts, seed: PeriodicSolution, window: Window, step: fl
         last = curve[-1]
         if (end / last.period - 1) * (step - 1) <= 1e-9:
             # A slow climb makes a cycle last longer, and it goes on for as long as it gains.
-            gains = len(curve) > 1 and attempts.saves(last) and last.objective < curve[-2].objective
+            gains = len(curve) > 1 and solves.saves(last) and last.objective < curve[-2].objective
             if not (upward and gains and end < window.longest):
                 break
             end = min(_STEP * end, window.longest)
         period = (min if upward else max)(last.period * stride, end)
         done = math.log(period / seed.period) / math.log(end / seed.period)
-        attempts.settings.report(
-            f"Trying a period of {period:.1f} s", 0.7 * done if upward else 0.75
-        )
-        found = attempts.solve_roughly(Window(period, period), last)
-        if found is None and stride == step:
+        solves.settings.report(f"Trying a period of {period:.1f} s", 0.7 * done if upward else 0.75)
+        cycle = solves.solve_roughly(Window(period, period), last)
+        if cycle is None and stride == step:
             stride = step ** (1 / 3)
             continue
-        if found is None:
+        if cycle is None:
             stopped = f"No cycle was found past {last.period:.1f} s, so the search stopped there."
             return Walk(curve[1:], (stopped,) if upward and last.period < full else ())
-        if found.is_steady:
+        if cycle.is_steady:
             break
-        curve.append(found)
+        curve.append(cycle)
         stride = step
-        has_outgrown_the_band = found.period > max(full, _PAST_THE_RIPPLES * level.phugoid_period)
-        faded = attempts.saving(found) < _FADED * max(attempts.saving(seed), 0)
-        if found.objective > last.objective and (has_outgrown_the_band if upward else faded):
+        has_outgrown_the_band = cycle.period > max(full, _PAST_THE_RIPPLES * level.phugoid_period)
+        faded = solves.saving(cycle) < _FADED * max(solves.saving(seed), 0)
+        if cycle.objective > last.objective and (has_outgrown_the_band if upward else faded):
             break
     return Walk(curve[1:], ())

@@ -4,19 +4,19 @@ import fleet
 import pytest
 
 from pyomo_uav import endurance, solve, sweep
-from pyomo_uav.search import attempts, curve
+from pyomo_uav.search import continuation, solves
 
 
 @pytest.fixture
 def starts(monkeypatch):
     """The sawtooth starts that are made."""
-    made, original = [], attempts.Attempts.sawtooth_start
+    made, original = [], solves.Solves.sawtooth_start
 
     def counted(self, tooth):
         made.append(tooth)
         return original(self, tooth)
 
-    monkeypatch.setattr(attempts.Attempts, "sawtooth_start", counted)
+    monkeypatch.setattr(solves.Solves, "sawtooth_start", counted)
     return made
 
 
@@ -38,8 +38,8 @@ def test_no_period_on_the_curve_beats_the_answer(seed):
 
 
 def test_the_curve_is_walked_only_when_it_is_read(monkeypatch):
-    walks, original = [], curve._curve_through
-    monkeypatch.setattr(curve, "_curve_through", lambda *a: walks.append(a) or original(*a))
+    walks, original = [], continuation._curve_through
+    monkeypatch.setattr(continuation, "_curve_through", lambda *a: walks.append(a) or original(*a))
     cycle = solve(fleet.small_uav(6), tolerance=1e-4)
     assert not walks
     savings = cycle.period_curve["saving"]

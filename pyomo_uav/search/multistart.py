@@ -1,0 +1,83 @@
+"""The search: a rough solve from each start, a ranking, and an exact solve of the best."""
+
+import logging
+import math
+from typing import NamedTuple
+
+from pyomo_uav.aircraft import Window, shortest_lap
+from pyomo_uav.periodic import PeriodicSolution
+from pyomo_uav.search.solves import SAME_VALLEY, Rough, Solves
+from pyomo_uav.search.starts import starts_for
+
+_log = logging.getLogger(__name__)
+
+
+class Ranked(NamedTuple):
+    """``window`` is that of one lap, where the cycle is flown more than once."""
+
+    cycle: Rough
+    window: Window
+
+
+def rough_cycles(solves: Solves, window: Window) -> list[Rough]:
+    laps = Window(min(window.shortest, shortest_lap(solves.case, solves.level)), window.longest)
+    cycles: list[Rough] = []
+    for start in starts_for(solves, window):
+        best = max(filter(solves.saves, cycles), key=solves.saving, default=None)
+        for cycle in start(solves, window if solves.is_narrow(window) else laps, best):
+            if cycle is not None:
+                _log.debug(
+                    "%s: %.1f s saves %.5f", start.__name__, cycle.period, solves.saving(cycle)
+                )
+                cycles.append(cycle)
+    return cycles
+
+
+def ranked(solves: Solves, window: Window, cycles: list[Rough]) -> list[Ranked]:
+    """One from each valley that saves, the best first."""
+    fitted = [
+        entry for cycle in filter(solves.saves, cycles) for entry in _fitted(solves, window, cycle)
+    ]
+    near = SAME_VALLEY * solves.level.phugoid_period
+    valleys: list[Ranked] = []
+    for entry in sorted(fitted, key=lambda entry: -solves.saving(entry.cycle)):
+        if all(abs(entry.cycle.period - other.cycle.period) > near for other in valleys):
+            valleys.append(entry)
+    return valleys
+
+
+def exact_cycle(solves: Solves, ranking: list[Ranked]) -> PeriodicSolution | None:
+    """The first that passes its check, unless the next may beat it."""
+    best = None
+    for entry in ranking:
+        if best and not solves.may_beat(entry.cycle, best):
+            break
+        solves.settings.report("Making the best cycle exact", 0.8)
+        cycle = _solved(solves, entry)
+        if cycle is not None and (best is None or solves.saving(cycle) > solves.saving(best)):
+            best = cycle
+    return best
+
+
+def _fitted(solves: Solves, window: Window, cycle: Rough) -> list[Ranked]:
+    """A cycle that is shorter than the window may be stretched, or flown more than once."""
+
+    def part(count: int) -> Window:
+        return Window(window.shortest / count, window.longest / count)
+
+    if count := window.repeats(cycle.period):
+        return [Ranked(cycle, part(count))]
+    laps = window.shortest / cycle.period
+    parts = map(part, {max(math.floor(laps), 1), math.ceil(laps)})
+    stretched = [(solves.solve_roughly(lap, cycle), lap) for lap in parts]
+    return [Ranked(cycle, lap) for cycle, lap in stretched if cycle and solves.saves(cycle)]
+
+
+def _solved(solves: Solves, entry: Ranked) -> PeriodicSolution | None:
+    """With a free period a faint cycle can slip into level flight. Its period is then fixed."""
+    start, window = entry
+    cycle = solves.solve(window, start)
+    if solves.saves(cycle) or window.shortest == window.longest:
+        return cycle
+    period = window.clip(start.period)
+    return solves.solve(Window(period, period), start)
