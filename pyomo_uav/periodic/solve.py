@@ -17,6 +17,7 @@ from pyomo_uav.periodic.method import Method
 from pyomo_uav.periodic.problem import Candidate, Problem
 from pyomo_uav.periodic.progress import OnATerminal
 from pyomo_uav.periodic.reading import kept_fresh, listed
+from pyomo_uav.periodic.refinement import Request
 from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.starts import solve_steady, without_a_guess
 from pyomo_uav.periodic.workspace import WORKSPACE
@@ -28,6 +29,8 @@ TOLERANCE = 1e-7
 _TIGHTEST, _LOOSEST = 1e-10, 1e-2
 # The share by which the flown objective may differ from the claim, whatever its terms' size.
 _CANCELLED = 0.02
+# A search makes many solves, so each gets the budget of a smaller NLP.
+_IN_A_SEARCH = 5000
 _CORNERS = ("abs", "max", "min", "if")
 _OUT_OF_TIME = "The time limit ran out. This is the best cycle that had passed its check by then."
 _SAMPLED = (
@@ -69,10 +72,13 @@ def solve_periodic(
     require_tolerance(tolerance)
     chosen, meshes = WORKSPACE.solver(solver), refinement or Refinement()
     is_a_search = isinstance(model, Problem)
-    report = progress or ((lambda doing, done: None) if is_a_search else OnATerminal())
+    report = progress or OnATerminal()
+    settings = Request(chosen, tolerance, progress=report)
+    if is_a_search:
+        settings = Request(chosen, tolerance, _IN_A_SEARCH)
 
     def request(problem: Problem, guess: Any = guess) -> PeriodicSolution:
-        return _solved(problem, guess, Method(chosen, tolerance, meshes, report, is_a_search))
+        return _solved(problem, guess, Method(settings, meshes, is_a_search))
 
     if is_a_search:  # It has read its model, and has more attempts to make.
         return request(model)
@@ -110,11 +116,11 @@ def _solved(problem: Problem, guess: Any, method: Method) -> PeriodicSolution:
         raise failure.with_advice(_advice(problem)) from None
     if not (method.is_in_a_search or problem.reading.is_promised_autonomous):
         answer = method.confirmed(answer)
-    solution = PeriodicSolution(*answer, method.solver, test)
+    solution = PeriodicSolution(*answer, method.request.solver, test)
     _require_a_meaningful_objective(solution)
     if not problem.reading.is_promised_autonomous:
-        method.progress("Checking against the model's own rules", 0.95)
-        check_against_the_model(solution.candidate, method.tolerance)
+        method.request.progress("Checking against the model's own rules", 0.95)
+        check_against_the_model(solution.candidate, method.request.tolerance)
     return solution
 
 

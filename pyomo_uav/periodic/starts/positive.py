@@ -13,15 +13,15 @@ from pyomo_uav.periodic.refinement import control_bounds, first_breaks
 from pyomo_uav.periodic.starts.guesses import from_path
 
 _MOST_LAPS = 40
-# Each control is tried at these shares of its room.
+# Each control is tried at these shares of its range.
 _EFFORTS = (0.02, 0.15, 0.5, 0.85)
 # As shares of a population: a change per lap that is small enough, and what is left of a dead one.
 _SETTLED, _DEAD = 0.01, 1e-3
 _ROUGHLY = 0.1
 
 
-def mortal_states(guess: Candidate) -> Array:
-    """Marks those that cannot leave zero, whatever the others and the controls do."""
+def _can_die_out(guess: Candidate) -> Array:
+    """Marks the states that cannot leave zero, whatever the others and the controls do."""
     problem, states = guess.problem, len(guess.problem.equations.states)
     times, sizes = np.random.default_rng(0).uniform(size=(2, states)).T, guess.scales.columns
     points = guess.path(times.ravel())[:, : len(sizes)] + 0.137 * sizes
@@ -33,30 +33,30 @@ def mortal_states(guess: Candidate) -> Array:
     return np.asarray(stays.all(axis=0) & ~problem.equations.drifts[:states])
 
 
-def alive(guess: Candidate) -> Candidate | None:
+def positive_start(guess: Candidate) -> Candidate | None:
     """The best cycle that the model settles into under steady controls, if nothing dies in it."""
-    if not (mortal := np.flatnonzero(mortal_states(guess))).size:
+    if not (stocks := np.flatnonzero(_can_die_out(guess))).size:
         return None
-    cycles = [cycle for effort in _EFFORTS if (cycle := _settled(guess, effort, mortal))]
+    cycles = [cycle for effort in _EFFORTS if (cycle := _settled(guess, effort, stocks))]
     return min(cycles, key=lambda cycle: cycle.problem.sense * cycle.objective, default=None)
 
 
-def _settled(guess: Candidate, effort: float, mortal: Array) -> Candidate | None:
+def _settled(guess: Candidate, effort: float, stocks: Array) -> Candidate | None:
     problem, equations = guess.problem, guess.problem.equations
     breaks = first_breaks(problem)
     path = Path(breaks, guess.resampled(breaks, POINTS).values.copy())
     lower, upper = control_bounds(from_path(problem, path, guess.scalars), POINTS)[:2]
-    controls, room = (
+    controls, span = (
         path.values[..., equations.control_slice],
         np.nan_to_num(upper - lower, posinf=-1),
     )
-    controls[:] = np.where(room < 0, controls, lower + effort * room)
+    controls[:] = np.where(span < 0, controls, lower + effort * span)
     closing = np.flatnonzero(~equations.drifts[: len(equations.states)])
-    first = path.values[0, 0, mortal].clip(_DEAD * guess.scales.columns[mortal])
-    path.values[0, 0, mortal] = first
+    first = path.values[0, 0, stocks].clip(_DEAD * guess.scales.columns[stocks])
+    path.values[0, 0, stocks] = first
     for _ in range(_MOST_LAPS):
         flown = fly(problem, path, guess.scalars, guess.scales, _ROUGHLY).points
-        start, end = flown[0, 0, mortal], flown[-1, -1, mortal]
+        start, end = flown[0, 0, stocks], flown[-1, -1, stocks]
         if not np.isfinite(flown).all() or (end < _DEAD * first).any():
             return None
         if (np.abs(end - start) < _SETTLED * end).all():
