@@ -10,12 +10,12 @@ __version__ = "0.1.0"
 # Each name is imported at its first use, so that `pyomo_uav.fpsed` and `--help` load no Pyomo.
 _HOMES = {
     "aircraft": ("Case", "Engine", "build_model"),
-    "api": ("autopilot", "compare", "endurance", "solve"),
-    "cycle": ("Cycle",),
+    "api.solving": ("autopilot", "compare", "endurance", "solve"),
+    "api.cycle": ("Cycle",),
     "errors": ("InputError", "SolveError"),
     "files.cases": ("read_case",),
     "files.runs": ("load_run",),
-    "measurement": ("measure",),
+    "api.measurement": ("measure",),
     "periodic": ("CycleRules", "PeriodicSolution", "Refinement", "solve_periodic"),
     "sweeps.run": ("sweep",),
 }
@@ -24,12 +24,12 @@ __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from pyomo_uav.aircraft import Case, Engine, build_model
-    from pyomo_uav.api import autopilot, compare, endurance, solve
-    from pyomo_uav.cycle import Cycle
+    from pyomo_uav.api.cycle import Cycle
+    from pyomo_uav.api.measurement import measure
+    from pyomo_uav.api.solving import autopilot, compare, endurance, solve
     from pyomo_uav.errors import InputError, SolveError
     from pyomo_uav.files.cases import read_case
     from pyomo_uav.files.runs import load_run
-    from pyomo_uav.measurement import measure
     from pyomo_uav.periodic import CycleRules, PeriodicSolution, Refinement, solve_periodic
     from pyomo_uav.sweeps.run import sweep
 else:

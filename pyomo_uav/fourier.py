@@ -9,8 +9,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.support.arrays import Array
 
 __all__ = ["integrate", "integration_matrix", "interpolate", "nodes", "quadrature"]
 

@@ -8,7 +8,7 @@ import sys
 import time
 
 from pyomo_uav import InputError, SolveError, simulator
-from pyomo_uav.simulation import simulate
+from pyomo_uav.api.simulation import simulate
 
 
 def row(name, steps_per_frame):

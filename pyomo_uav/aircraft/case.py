@@ -24,7 +24,7 @@ from pyomo_uav.aircraft.engines import (
 from pyomo_uav.aircraft.flight_fit import FlightFit
 from pyomo_uav.aircraft.validation import CaseError, faults_of, quantity
 from pyomo_uav.aircraft.wings import FittedWing, ParabolicWing, Polar
-from pyomo_uav.roots import root
+from pyomo_uav.support.roots import root
 
 _DEFAULT_ALPHA = math.radians(10)
 _SECTION_OSWALD, _SECTION_OSWALD_RANGE = 0.9, (0.7, 0.95)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import cache, partial
 from pyomo_uav.aircraft.case import Case
 from pyomo_uav.aircraft.engines import Tabled, cost_of_a_start
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.roots import least, root
+from pyomo_uav.support.roots import least, root
 
 # Flight at less lift than this would be at absurd speed.
 _LEAST_LIFT = 1e-3

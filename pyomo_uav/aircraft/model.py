@@ -17,7 +17,7 @@ from pyomo_uav.aircraft.level import LevelFlight, level_flight
 from pyomo_uav.aircraft.swing import swinging_guess
 from pyomo_uav.aircraft.window import FIRST_OPTIMUM, Window, period_window
 from pyomo_uav.periodic import CycleRules
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.thread_lock import in_turn
 
 # The equations divide by the speed. No useful cycle comes near this share of level speed.
 _SLOWEST = 0.05

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo_uav.aircraft.engines import Engine
 from pyomo_uav.aircraft.validation import CaseError
-from pyomo_uav.roots import root
+from pyomo_uav.support.roots import root
 
 #: Small aircraft with a body and a tail reach about this.
 OSWALD, OSWALD_RANGE = 0.8, (0.65, 0.9)

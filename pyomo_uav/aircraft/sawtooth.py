@@ -8,8 +8,8 @@ import numpy as np
 from pyomo_uav.aircraft.case import Case
 from pyomo_uav.aircraft.level import LevelFlight, alpha_within_speed_limits, trim
 from pyomo_uav.aircraft.window import Window
-from pyomo_uav.arrays import Array
-from pyomo_uav.roots import root
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.roots import root
 
 _ANGLES = 9
 # Shares of the fastest climb that is allowed. A slow one wastes less in the propeller's wake.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_uav.aircraft.case import Case
 from pyomo_uav.aircraft.level import LevelFlight
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 # The speed's swing as a share of level speed. Much smaller ones fall back into level flight.
 SWING = 0.17

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.support.arrays import Array
 
 FEWEST_ROWS = 4
 _HIGHEST_DEGREE = 10

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_uav.aircraft import Case, Jet, LevelFlight
-from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.flatness import DEFAULT_HARMONICS, MOST_HARMONICS, flatness
 from pyomo_uav.baselines.smoothed import default_sharpness, smoothed_thrust
 from pyomo_uav.baselines.trial import NotCovered, Trial
@@ -20,6 +19,7 @@ from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import NotSolved, frame
 from pyomo_uav.results import FORMAT_VERSION, TABLE_TOLERANCE, Result, check_table
 from pyomo_uav.search import Settings, search
+from pyomo_uav.support.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

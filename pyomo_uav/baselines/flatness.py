@@ -11,7 +11,6 @@ from pyomo.core import Constraint, Suffix, Var, cos, sin, value
 
 from pyomo_uav import fourier
 from pyomo_uav.aircraft import aircraft_model
-from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.trial import NotCovered, Trial, window_around
 from pyomo_uav.errors import SolveError
 from pyomo_uav.periodic.collocation import linear
@@ -19,6 +18,7 @@ from pyomo_uav.periodic.reading import add_times, apply_quadrature
 from pyomo_uav.results import COLUMNS, Result
 from pyomo_uav.search import LEAST_SAVING, Settings
 from pyomo_uav.solvers import run
+from pyomo_uav.support.arrays import Array
 
 DEFAULT_HARMONICS, MOST_HARMONICS = 20, 60
 POINTS_PER_HARMONIC = 16

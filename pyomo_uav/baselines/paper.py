@@ -14,12 +14,12 @@ from pyomo.core import ConstraintList, value
 
 from pyomo_uav import fourier
 from pyomo_uav.aircraft import Case, build_model, level_flight
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import SolveError
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
 from pyomo_uav.periodic.collocation import FourierCollocation
 from pyomo_uav.results import COLUMNS, TableCheck
 from pyomo_uav.solvers import Solver, run
+from pyomo_uav.support.arrays import Array
 
 # A node with more than this share of full thrust is a tooth of the comb.
 _TOOTH = 0.01

@@ -6,8 +6,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.problem import integrated
+from pyomo_uav.support.arrays import Array
 
 _ACCURACY, _SOLVED = 1e-11, 1e-8
 _MOST_STEPS, _SHORTEST_STEP = 12, 1 / 32

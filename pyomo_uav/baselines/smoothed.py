@@ -17,7 +17,6 @@ from pyomo.core import Objective, expr
 from pyomo.dae import Integral
 
 from pyomo_uav.aircraft import Case, ParabolicWing, Window, aircraft_model
-from pyomo_uav.arrays import Array
 from pyomo_uav.baselines.shooting import Shooting
 from pyomo_uav.baselines.trial import NotCovered, Trial, window_around
 from pyomo_uav.errors import SolveError
@@ -25,6 +24,7 @@ from pyomo_uav.periodic import WORKSPACE, Candidate, solve_periodic
 from pyomo_uav.periodic.problem import stack
 from pyomo_uav.results import COLUMNS, Result
 from pyomo_uav.search import Settings
+from pyomo_uav.support.arrays import Array
 
 # s_m σ is dimensionless. These are the Aerosonde's s_m = 1e6, and its 1e5 at which shooting starts.
 _DEFAULT, _START = 12_000, 1200

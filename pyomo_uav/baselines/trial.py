@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from pyomo_uav.aircraft import Window, period_window
-from pyomo_uav.arrays import Array
 from pyomo_uav.results import Result
+from pyomo_uav.support.arrays import Array
 
 
 class Trial(NamedTuple):

@@ -25,7 +25,7 @@ from pyomo_uav.cli import (
 )
 from pyomo_uav.cli.terminal import say_error, tell
 from pyomo_uav.errors import InputError, SolveError
-from pyomo_uav.printable import PLAIN, plain_characters
+from pyomo_uav.support.printable import PLAIN, plain_characters
 from pyomo_uav.sweeps.executors import ONE_THREAD
 
 NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -30,9 +30,9 @@ def command(
     **described: Any,
 ) -> None:
     """Find the sawtooth for a stock autopilot, and ArduPlane's parameters and missions."""
-    from pyomo_uav.api import autopilot
+    from pyomo_uav.api.flight_plan import plan_files
+    from pyomo_uav.api.solving import autopilot
     from pyomo_uav.files.cases import parse_quantity
-    from pyomo_uav.flight_plan import plan_files
     from pyomo_uav.report import autopilot_page
 
     height = parse_quantity("--home-altitude", home_altitude, "m")

@@ -22,7 +22,7 @@ def command(
     **described: Any,
 ) -> None:
     """Find the time aloft and the distance on a tank or a battery, cycling and level."""
-    from pyomo_uav.api import endurance
+    from pyomo_uav.api.solving import endurance
     from pyomo_uav.files.cases import parse_quantity
     from pyomo_uav.periodic import WORKSPACE
     from pyomo_uav.report import pages, verdicts, words

@@ -27,8 +27,8 @@ def command(
     AIRCRAFT is the path of a model's XML, a name in the jsbsim package, or survey_uav.
     --set changes the limits, as in stall_margin=1.3.
     """
+    from pyomo_uav.api.simulation import FILES, simulate
     from pyomo_uav.report import simulation_page
-    from pyomo_uav.simulation import FILES, simulate
 
     overrides = options.overrides(None, altitude_band, settings)
     if out is not None:

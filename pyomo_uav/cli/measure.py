@@ -27,7 +27,7 @@ def command(
 
     LOG is ArduPilot's .BIN, .log or .tlog, PX4's .ulg or a folder from ulog2csv, or a CSV.
     """
-    from pyomo_uav.measurement import measure, measurement_files
+    from pyomo_uav.api.measurement import measure, measurement_files
     from pyomo_uav.report import measure_page
 
     if settings and path is None:

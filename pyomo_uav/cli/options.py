@@ -122,7 +122,7 @@ class Study:
     def __init__(
         self, command: str, name: str, case: Case, out: Path | None, as_json: bool
     ) -> None:
-        from pyomo_uav.cycle import case_files
+        from pyomo_uav.api.cycle import case_files
 
         self._command, self._table, self._out, self._as_json = command, f"{name}.csv", out, as_json
         self._case_files = case_files(case)

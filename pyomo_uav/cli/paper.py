@@ -13,9 +13,9 @@ from pyomo_uav.files.folders import require_writable, signed, write_folder
 @options.as_json
 def command(solver: str | None, out: Path | None, as_json: bool) -> None:
     """Recompute the paper's tables and figures, beside the published ones."""
+    from pyomo_uav.api.reproduction import reproduce
     from pyomo_uav.periodic import WORKSPACE
     from pyomo_uav.report import paper_page
-    from pyomo_uav.reproduction import reproduce
     from pyomo_uav.search import Settings
 
     chosen = WORKSPACE.solver(solver)

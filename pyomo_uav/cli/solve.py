@@ -38,8 +38,8 @@ def command(
 
     CASE is a CSV file, or a name from `pyomo-uav example`.
     """
-    from pyomo_uav.api import solve
-    from pyomo_uav.cycle import run_files
+    from pyomo_uav.api.cycle import run_files
+    from pyomo_uav.api.solving import solve
     from pyomo_uav.periodic import Refinement
     from pyomo_uav.report import verdicts
 

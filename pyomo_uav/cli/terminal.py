@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pyomo_uav.files.folders import json_text
-from pyomo_uav.printable import PLAIN, printable
+from pyomo_uav.support.printable import PLAIN, printable
 
 if TYPE_CHECKING:
     from pyomo_uav.report.words import Grid

@@ -6,11 +6,11 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from pyomo_uav.arduplane import Item
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.examples import shipped_table
 from pyomo_uav.files.tables import SizeLimit, Table, read_text
-from pyomo_uav.printable import printable
+from pyomo_uav.flight.arduplane import Item
+from pyomo_uav.support.printable import printable
 
 _LIMIT = SizeLimit(megabytes=2, rows=20_000)
 # Mission Planner's and MAVProxy's NAME VALUE, or QGroundControl's with two ids and a type.

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_uav.aircraft import Case
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.files import tables
 from pyomo_uav.files.cases import read_saved_case
@@ -18,6 +17,7 @@ from pyomo_uav.files.folders import SUMMARY, read_whole
 from pyomo_uav.files.tables import NumberError, SizeLimit
 from pyomo_uav.periodic import Check, frame
 from pyomo_uav.results import COLUMNS, FORMAT_VERSION, check_table, consumption_key
+from pyomo_uav.support.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

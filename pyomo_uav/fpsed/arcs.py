@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 LOW, HIGH, FREE = "low", "high", "free"
 # A sample is at a level within this share of the samples' own range.

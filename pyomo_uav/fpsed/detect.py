@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed.edges import Edges, NotTwoLevelError
 from pyomo_uav.fpsed.measured import detect_measured
 from pyomo_uav.fpsed.paper import PaperMethod
+from pyomo_uav.support.arrays import Array
 
 _FEWEST_SAMPLES = 4
 

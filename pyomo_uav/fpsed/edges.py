@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.support.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

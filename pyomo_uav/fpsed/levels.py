@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.edges import NotTwoLevelError
+from pyomo_uav.support.arrays import Array
 
 # A median of this many samples is far more exact than any noise requires.
 _SAMPLES_PER_STATISTIC = 20_000

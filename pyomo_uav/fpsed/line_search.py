@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 # A quartic's derivative is a cubic, whose roots are cheap and well conditioned.
 _DEGREE = 4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed.detect import detect_edges
 from pyomo_uav.fpsed.edges import Edges
+from pyomo_uav.support.arrays import Array
 
 # A step this many times the usual one is a gap.
 _GAP = 5.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.edges import Edges, NotTwoLevelError
 from pyomo_uav.fpsed.levels import find_levels
+from pyomo_uav.support.arrays import Array
 
 # Heights are shares of the step, from 0 at the low level to 1 at the high one.
 # Noisier samples are averaged down to this, which leaves 7.5 σ between a level and a false edge.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_uav import fourier
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed.edges import Edges, NotTwoLevelError
 from pyomo_uav.fpsed.line_search import minimise
+from pyomo_uav.support.arrays import Array
 
 
 @dataclass(frozen=True)

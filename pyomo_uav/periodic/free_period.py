@@ -7,13 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.collocation import NotSolved
 from pyomo_uav.periodic.laps import as_one_lap, laps_in
 from pyomo_uav.periodic.problem import Candidate, Problem
 from pyomo_uav.periodic.solution import PeriodicSolution
+from pyomo_uav.support.arrays import Array
 
 # As shares of the starting period: where it has vanished, and a floor that keeps it well clear.
 _VANISHED, _CLEAR = 1e-4, 0.1

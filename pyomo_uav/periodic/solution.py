@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_uav import fourier
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed import Edges, PaperMethod, detect_edges
 from pyomo_uav.fpsed.arcs import FREE
@@ -19,7 +18,8 @@ from pyomo_uav.periodic.problem import Candidate
 from pyomo_uav.periodic.sensitivity import limit_slopes
 from pyomo_uav.periodic.starts import FrequencyTest
 from pyomo_uav.solvers import Solver
-from pyomo_uav.thread_lock import cached_in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from pyomo_uav.budget import ending_within, require_time_left, seconds_left
 from pyomo_uav.errors import InputError, SolveError, only_our_errors
 from pyomo_uav.periodic import starts
 from pyomo_uav.periodic.check import check_against_the_model, check_candidate
@@ -22,7 +21,8 @@ from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.starts import solve_steady, without_a_guess
 from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.solvers import Solver
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.budget import ending_within, require_time_left, seconds_left
+from pyomo_uav.support.thread_lock import in_turn
 
 TOLERANCE = 1e-7
 # IPOPT's own accuracy sets the tighter end.

@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from pyomo_uav.caches import Recent
 from pyomo_uav.periodic.problem import Equations, Problem, Tie
 from pyomo_uav.periodic.reading import read_model
 from pyomo_uav.solvers import Solvers
+from pyomo_uav.support.caches import Recent
 
 _EQUATIONS_KEPT = 6
 

@@ -1,6 +1,6 @@
 """The sawtooth in words, for any autopilot or a pilot, and its page."""
 
-from pyomo_uav.piloting import SPEED_MARGIN, FlownSawtooth, true_airspeed
+from pyomo_uav.flight.piloting import SPEED_MARGIN, FlownSawtooth, true_airspeed
 from pyomo_uav.report import cycle_panels, verdicts, words
 from pyomo_uav.report.layout import Section, page
 from pyomo_uav.report.level_panel import level_curve

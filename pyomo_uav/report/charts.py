@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.printable import printable
-from pyomo_uav.thread_lock import cached_in_turn, in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.printable import printable
+from pyomo_uav.support.thread_lock import cached_in_turn, in_turn
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"

@@ -7,11 +7,11 @@ import numpy as np
 
 from pyomo_uav import fourier
 from pyomo_uav.aircraft import Case, FittedWing
-from pyomo_uav.arrays import Array
 from pyomo_uav.report.charts import BLUE, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.words import heading, rate_unit
 from pyomo_uav.results import Result, consumption_key
 from pyomo_uav.search import BURN, THROTTLED
+from pyomo_uav.support.arrays import Array
 
 TIME = "Time (s)"
 _HISTORIES = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arduplane import Change, Conflict, Item, TestFlight, Tune, circle_radius
-from pyomo_uav.piloting import FlownSawtooth
+from pyomo_uav.flight.arduplane import Change, Conflict, Item, TestFlight, Tune, circle_radius
+from pyomo_uav.flight.piloting import FlownSawtooth
 from pyomo_uav.report import autopilot_page, words
 from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.layout import Section

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_uav import __version__
-from pyomo_uav.printable import printable
 from pyomo_uav.report.charts import Panel, sheet
 from pyomo_uav.report.words import Facts, Grid
+from pyomo_uav.support.printable import printable
 
 
 @dataclass(frozen=True)

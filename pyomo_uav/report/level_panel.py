@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pyomo_uav.aircraft import Case, LevelFlight, alpha_within_speed_limits, trim
-from pyomo_uav.arrays import Array
 from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.words import rate_unit
-from pyomo_uav.roots import root
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.roots import root
 
 _COLOURS = BLUE, ORANGE, GREEN, "#CC79A7", GREY
 MOST_CURVES = len(_COLOURS)

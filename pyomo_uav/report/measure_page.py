@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from pyomo_uav.aircraft import UNITS, Case
-from pyomo_uav.flights import CLIMB, GLIDE, LEVEL, STEP, Leg, Measured, Track, predicted
-from pyomo_uav.piloting.air_noise import NINE_IN_TEN
+from pyomo_uav.flight.measuring import CLIMB, GLIDE, LEVEL, STEP, Leg, Measured, Track, predicted
+from pyomo_uav.flight.piloting.air_noise import NINE_IN_TEN
 from pyomo_uav.report import verdicts, words
 from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.layout import Section, page
 from pyomo_uav.report.words import Facts, Grid, duration, percent, plain
 from pyomo_uav.results import Result
-from pyomo_uav.uncertainty import Variants
+from pyomo_uav.results.uncertainty import Variants
 
 _COLOURS = {LEVEL: GREEN, CLIMB: ORANGE, GLIDE: BLUE}
 _MOST_FLIGHTS_DRAWN = 6

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed import Edges
-from pyomo_uav.printable import printable
 from pyomo_uav.report.charts import BLUE, ORANGE, Panel, legend
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.printable import printable
 
 # A longer signal is drawn as its envelope, for a picture has only so many pixels.
 _MOST_SAMPLES_DRAWN = 4000

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_uav.aircraft import UNITS
-from pyomo_uav.arrays import Array
-from pyomo_uav.printable import printable
 from pyomo_uav.report.charts import BLUE, GREEN, GREY, ORANGE, Panel, legend
 from pyomo_uav.report.words import METHODS, heading, rate_unit
 from pyomo_uav.results import Endurance, consumption_key
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.printable import printable
 
 if TYPE_CHECKING:
     import pandas as pd

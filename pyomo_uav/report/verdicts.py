@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from pyomo_uav.aircraft import Case, LevelFlight
-from pyomo_uav.piloting import FlownSawtooth
+from pyomo_uav.flight.piloting import FlownSawtooth
 from pyomo_uav.report.words import Facts, duration, kilometres, percent, period, plain, rate_unit
 from pyomo_uav.results import Arc, Endurance, Limit, Result
 from pyomo_uav.search import GLIDE, THROTTLED

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_uav.aircraft import Case, Charge, level_flight
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import frame
 from pyomo_uav.results.result import FORMAT_VERSION, Result, consumption_key
 from pyomo_uav.results.saving_range import Doubts, InDoubt
 from pyomo_uav.search import Settings, search
+from pyomo_uav.support.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,10 +11,10 @@ from pyomo_uav.aircraft import (
     consumption_per_metre,
     doubts,
 )
-from pyomo_uav.arrays import Array
 from pyomo_uav.results import operator_notes, powertrain
 from pyomo_uav.results.stand_notes import on_the_stand
 from pyomo_uav.search import LONGER, Found, heights_of
+from pyomo_uav.support.arrays import Array
 
 # The model holds the mass constant, which is wrong by about half of what one cycle burns.
 _MASS_SHARE = 0.01

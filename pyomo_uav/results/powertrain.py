@@ -15,9 +15,9 @@ from pyomo_uav.aircraft.engines import (
     Tabled,
     TabledPropeller,
 )
-from pyomo_uav.arrays import Array
 from pyomo_uav.results.table import throttle_of
 from pyomo_uav.search import SAMPLES, Found
+from pyomo_uav.support.arrays import Array
 
 # Within this share of a limit, the flight is on it.
 _ON_IT = 1e-3

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import FourierStage, frame
 from pyomo_uav.results import notes as findings
 from pyomo_uav.results import table
 from pyomo_uav.results.limits import Limit, binding_limits
 from pyomo_uav.results.saving_range import Doubts, InDoubt, doubts_about
 from pyomo_uav.search import GLIDE, Found
-from pyomo_uav.thread_lock import cached_in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.results.measurements import measurement_of
 from pyomo_uav.results.table import throttle_of
+from pyomo_uav.results.uncertainty import BestSawtooth, FlownCycle, Prior, Variants, doubts_of
 from pyomo_uav.search import SAMPLES, Found
-from pyomo_uav.thread_lock import cached_in_turn
-from pyomo_uav.uncertainty import BestSawtooth, FlownCycle, Prior, Variants, doubts_of
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 Flight = FlownCycle | BestSawtooth
 _SIMPSON = np.array([1, 4, 2, 4, 2, 4, 1]) / 18

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft import Case, LevelFlight
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import Candidate
 from pyomo_uav.search import LEVEL, SAMPLES, Found, modes
+from pyomo_uav.support.arrays import Array
 
 #: The model's variable behind each column of the trajectory, after ``time_s``.
 COLUMNS = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_uav.aircraft import Case, Engine, Window, aircraft_model, level_flight, period_window
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import WORKSPACE, Check, Path, check_flight, fly, from_values
 from pyomo_uav.results.table import COLUMNS
 from pyomo_uav.search import shortest_run
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import in_turn
 
 #: Of the height swing, of the speed, and in radians: what a table's rows are spaced to achieve.
 TABLE_TOLERANCE = 1e-4

@@ -22,7 +22,7 @@ from pyomo_uav.search.multistart import exact_cycle, ranked, rough_cycles
 from pyomo_uav.search.neighbours import Neighbour, as_a_neighbour, from_a_neighbour
 from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
 from pyomo_uav.search.solves import LEAST_SAVING, Rough, Settings, Solves
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.thread_lock import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
 LONGER, _CLEAR_LEAD = 3.0, 1e-3

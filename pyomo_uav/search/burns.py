@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyomo_uav.aircraft import LevelFlight
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic import Candidate
+from pyomo_uav.support.arrays import Array
 
 BURN, THROTTLED, GLIDE, LEVEL = "burn", "throttled", "glide", "level"
 SAMPLES = 7

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_uav.aircraft import FIRST_OPTIMUM, LONGEST, Window
 from pyomo_uav.periodic import PeriodicSolution
 from pyomo_uav.search.solves import Rough, Solves
-from pyomo_uav.thread_lock import cached_in_turn
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 # The curve has about one ripple per phugoid period, and only the first few are deep.
 _STEP = 1.25

@@ -12,11 +12,11 @@ import numpy as np
 
 from pyomo_uav.aircraft import FittedWing
 from pyomo_uav.aircraft.engines import Deck
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
-from pyomo_uav.roots import root
 from pyomo_uav.simulator.craft import FRAME, CannotFly
 from pyomo_uav.simulator.tunnel import Tunnel
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.roots import root
 
 # They are closer at the low end, where a strong engine cruises.
 _LEVERS = np.linspace(0, 1, 13) ** 1.3

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft import Case, LevelFlight
-from pyomo_uav.arrays import Array
-from pyomo_uav.piloting import Setting, true_airspeed
+from pyomo_uav.flight.piloting import Setting, true_airspeed
 from pyomo_uav.simulator.craft import FRAME, CannotFly, Craft, Motion
 from pyomo_uav.simulator.measuring import Measured
 from pyomo_uav.simulator.pilot import Pilot, frequencies, rings
+from pyomo_uav.support.arrays import Array
 
 RECORDED = (
     "time_s", "x_m", "z_m", "gamma_rad", "speed_m_s", "alpha_rad", "thrust_N", "throttle",

@@ -8,11 +8,11 @@ import numpy as np
 
 from pyomo_uav.aircraft import Case, FittedWing, Polar
 from pyomo_uav.aircraft.air import standard_density
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.simulator.bench import Bench
 from pyomo_uav.simulator.craft import CannotFly, Craft
 from pyomo_uav.simulator.tunnel import Trim, Tunnel
+from pyomo_uav.support.arrays import Array
 
 _LIMITS = {
     "altitude": 1000.0, "stall_margin": 1.2, "load_factor_min": 0.5, "load_factor_max": 1.5,

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from pyomo_uav.aircraft import Case
-from pyomo_uav.arrays import Array
 from pyomo_uav.simulator.craft import FRAME, Craft, Motion
 from pyomo_uav.simulator.measuring import Handling
+from pyomo_uav.support.arrays import Array
 
 # Each loop is as quick as it can be with this much of its control's travel per radian of error,
 # but in rad/s no quicker than a servo follows.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft import alpha_within_speed_limits, trim
-from pyomo_uav.piloting import FlownSawtooth, Setting
+from pyomo_uav.flight.piloting import FlownSawtooth, Setting
 from pyomo_uav.simulator import scoring
 from pyomo_uav.simulator.craft import CannotFly
 from pyomo_uav.simulator.flying import LONGEST_LAP, Flight, Flyer

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_uav.aircraft.air import STANDARD_GRAVITY
-from pyomo_uav.arrays import Array
 from pyomo_uav.simulator.craft import FRAME, CannotFly, Craft
+from pyomo_uav.support.arrays import Array
 
 # A reading is steady once it changes by less than this share of the weight in so many frames.
 _STEADY, _BLOCK = 2e-6, 10

@@ -16,7 +16,7 @@ from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.solvers.embedded import EMBEDDED, EmbeddedIpopt
 from pyomo_uav.solvers.interfaces import ipopt_program
 from pyomo_uav.solvers.run import Solver, trial_failure
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.thread_lock import in_turn
 
 
 class Solvers:

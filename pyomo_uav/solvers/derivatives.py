@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.caches import Recent
 from pyomo_uav.solvers.formula import Formula
 from pyomo_uav.solvers.tape import Shape, replay
 from pyomo_uav.solvers.translation import Sparse, Translation
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.caches import Recent
 
 
 class _Kernel(NamedTuple):

@@ -13,15 +13,15 @@ import numpy as np
 from pyomo.core import Suffix, value
 from pyomo.opt import OptSolver, SolverFactory
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.solvers.derivatives import nlp_functions
 from pyomo_uav.solvers.hush import Hushed
 from pyomo_uav.solvers.options import as_the_executable_reads
 from pyomo_uav.solvers.outcome import ROW_TOLERANCE, Outcome
 from pyomo_uav.solvers.translation import Translation, Translator
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.caches import Recent
+from pyomo_uav.support.thread_lock import in_turn
 
 EMBEDDED = "ipopt_embedded"
 # How many models a solver object remembers, and for each how many sets of active rows.

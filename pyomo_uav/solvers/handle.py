@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import Suffix
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.budget import seconds_left, spend, work_left
 from pyomo_uav.solvers.embedded import EmbeddedIpopt, Point
 from pyomo_uav.solvers.interfaces import options_for, verdict
 from pyomo_uav.solvers.run import Solver, run
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.budget import seconds_left, spend, work_left
 
 # What a solve takes, where the solver does not say, and what setting one up is worth.
 _USUAL_ITERATIONS, _SETTING_UP = 25, 5

@@ -11,8 +11,8 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.solvers.translation import Translation
+from pyomo_uav.support.arrays import Array
 
 # IPOPT's own default for `constr_viol_tol`.
 ROW_TOLERANCE = 1e-4

@@ -17,10 +17,10 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core import Constraint, Objective
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.solvers.formula import Formula, Term
 from pyomo_uav.solvers.tape import KINDS, Shape, deep_recursion, record, weighted_variables
+from pyomo_uav.support.arrays import Array
 
 # Kinds of component that mean nothing to an NLP solver, and would be ignored in silence.
 _CONTINUOUS = dict.fromkeys(

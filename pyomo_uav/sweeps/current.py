@@ -4,7 +4,7 @@ import math
 
 from pyomo_uav.aircraft import Case
 from pyomo_uav.errors import InputError
-from pyomo_uav.roots import least
+from pyomo_uav.support.roots import least
 
 # In m/s. An engine's formulas may divide by the speed.
 _AT_REST = 1e-3

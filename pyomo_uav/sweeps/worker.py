@@ -8,8 +8,8 @@ from pyomo_uav.errors import InputError, SolveError
 from pyomo_uav.periodic import WORKSPACE
 from pyomo_uav.results import Result
 from pyomo_uav.search import Settings, search
+from pyomo_uav.support.thread_lock import in_turn
 from pyomo_uav.sweeps.current import full_throttle_current
-from pyomo_uav.thread_lock import in_turn
 
 
 class Answer(NamedTuple):

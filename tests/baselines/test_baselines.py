@@ -58,7 +58,7 @@ def test_the_paper_is_reproduced(cli, tmp_path, monkeypatch):
     # The meshes between the coarsest and the finest would double this test's time.
     for module in ("reproduction", "cli.paper"):
         monkeypatch.setattr(f"pyomo_uav.{module}.published", but_two_meshes)
-    monkeypatch.setattr("pyomo_uav.reproduction.PAPER_REFINEMENT", pyomo_uav.Refinement(150))
+    monkeypatch.setattr("pyomo_uav.api.reproduction.PAPER_REFINEMENT", pyomo_uav.Refinement(150))
     found = cli("paper", "--json", "--out", "run").json
     periods = {mesh["nodes"]: mesh["period_s"] for mesh in found["meshes"]}
     assert [periods[n] for n in (30, 34)] == pytest.approx([10.303, 10.247], abs=0.025)

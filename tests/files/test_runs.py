@@ -296,7 +296,7 @@ def test_a_failed_write_names_its_file_and_its_cause(run, monkeypatch, number, r
 
 def test_a_read_only_folder_is_refused_before_the_solve(cli, monkeypatch):
     monkeypatch.setattr(os, "access", lambda *_, **__: False)  # Permissions do not bind root.
-    monkeypatch.setattr("pyomo_uav.api.search", None)
+    monkeypatch.setattr("pyomo_uav.api.solving.search", None)
     ran = cli("solve", "aerosonde", "--out", "run")
     assert (ran.status, ran.err.count("\n")) == (2, 1)
     assert "read-only" in ran.err

@@ -4,7 +4,7 @@ import pytest
 from pyomo_uav import read_case, solve
 from pyomo_uav.aircraft import level_flight
 from pyomo_uav.report import verdicts
-from pyomo_uav.uncertainty import Variants
+from pyomo_uav.results.uncertainty import Variants
 
 KNOWN = {
     "power_max": 500, "propeller_diameter": 0.33, "propeller_efficiency": 0.75,

@@ -8,8 +8,8 @@ import pytest
 
 from pyomo_uav import read_case, simulator, solve
 from pyomo_uav.aircraft import level_flight
+from pyomo_uav.api.simulation import simulate
 from pyomo_uav.files.examples import data_folder
-from pyomo_uav.simulation import simulate
 from pyomo_uav.simulator import scoring
 from pyomo_uav.simulator.measuring import Handling, Measured
 

@@ -4,10 +4,10 @@ import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 import pyomo_uav.plugins  # noqa: F401
-from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.solvers import tape, translation
 from pyomo_uav.solvers.derivatives import nlp_functions
+from pyomo_uav.support.caches import Recent
 
 Ending = pyo.TerminationCondition
 

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_uav.aircraft.air import standard_density
 from pyomo_uav.aircraft.engines.built_in import Tabled
 from pyomo_uav.aircraft.engines.surface import Surface
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 # A fit is good enough at this misfit, as a share of each value.
 _AIM = 3e-4

@@ -13,7 +13,7 @@ from pyomo_uav.aircraft.engines import propeller_doubt
 from pyomo_uav.aircraft.engines.built_in import Tabled
 from pyomo_uav.aircraft.engines.propeller import PropellerTable
 from pyomo_uav.aircraft.engines.surface import Surface, lesser
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 TABLE_EDGE = "the least J of the propeller's table"
 # The full throttle's speed is fitted over these shares of the air's density, and to this accuracy.

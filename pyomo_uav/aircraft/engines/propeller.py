@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_uav.aircraft.engines.surface import Surface, lesser
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 # Speeds of rotation within this ratio of each other are one test.
 _ONE_SPEED = 1.08

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_uav.aircraft.engines.propeller import FittedPropeller
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 DOUBTS = 5
 # The tilt leaves the efficiency alone at this share of the J of no thrust, about the peak.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_uav.aircraft.engines.propeller import PropellerTable
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.support.arrays import Array
 
 INCH = 0.0254
 # Printed by runs/fit_propellers.py, from the UIUC Propeller Database.

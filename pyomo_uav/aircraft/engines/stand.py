@@ -19,8 +19,8 @@ from pyomo_uav.aircraft.engines.stand_fit import (
     fit_losses,
     terms,
 )
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
+from pyomo_uav.support.arrays import Array
 
 # Standard deviations of a hobby stand: the torque's scale, its zero after taring as a share of
 # the top torque, and the power's scale.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 TERMS = CONSTANT, FRICTION, EDDY, SWITCHING, STRAY, COPPER, RIPPLE = range(7)
 # Corners are rounded over this share of the top torque, and of the ripple's peak.

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 _MOST_TERMS, _MOST_ROUNDS = 70, 20
 # A weighted slope that is no further below zero than this is taken to be flat.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.files import tables
 from pyomo_uav.files.tables import Line, NumberError, SizeLimit, Table, UnitError, titles, unread
 from pyomo_uav.files.tables.titles import Match, Quantity
+from pyomo_uav.support.arrays import Array
 
 LIMIT = SizeLimit(megabytes=5, rows=10_000)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from pyomo_uav.aircraft import air
 from pyomo_uav.aircraft.engines import Deck
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.csv_output import csv_line
 from pyomo_uav.files.engines.columns import Columns, read_columns
 from pyomo_uav.files.tables import unread
 from pyomo_uav.files.tables.titles import Quantity
+from pyomo_uav.support.arrays import Array
 
 _WANTED = {
     "throttle": Quantity(None, "throttle, throttle setting, power setting, power lever, pla"),

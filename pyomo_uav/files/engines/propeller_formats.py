@@ -9,12 +9,12 @@ from xml.etree import ElementTree
 import numpy as np
 
 from pyomo_uav.aircraft.engines import one_speed_per_test
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.files import tables
 from pyomo_uav.files.engines.columns import LIMIT, Columns, read_columns
 from pyomo_uav.files.tables import unread
 from pyomo_uav.files.tables.titles import Quantity
+from pyomo_uav.support.arrays import Array
 
 _WANTED = {
     "J": Quantity("", "j, advance ratio, adv ratio, advance"),

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files import tables
 from pyomo_uav.files.engines.columns import Columns, Header, factors_of, header_of
 from pyomo_uav.files.tables import Line, NumberError, Numbers, SizeLimit, Table, UnitError, unread
 from pyomo_uav.files.tables.titles import Quantity
+from pyomo_uav.support.arrays import Array
 
 LIMIT = SizeLimit(megabytes=300, rows=2_000_000)
 _WANTED = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 MOST_POINTS = 60
 # In seconds: a rotor and a load cell settle in about this time. With no clock it is some rows.

@@ -8,12 +8,12 @@ import numpy as np
 
 from pyomo_uav.aircraft.engines.stand import WORST_FIT, StandTest
 from pyomo_uav.aircraft.engines.stand_fit import fit_losses
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.csv_output import csv_line
 from pyomo_uav.files.engines import stand_logs
 from pyomo_uav.files.engines.columns import Columns
 from pyomo_uav.files.engines.stand_columns import read_samples
 from pyomo_uav.files.tables import unread
+from pyomo_uav.support.arrays import Array
 
 _TITLES = {
     "rpm": "rpm",

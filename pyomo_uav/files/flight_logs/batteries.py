@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 # Packs in parallel have one voltage, to the error of two sensors, and share each change of load.
 _SAME_VOLTAGE, _IN_STEP = 0.1, 0.9

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.flight_logs.readings import (
     SEA_LEVEL_DENSITY,
     Battery,
@@ -16,6 +15,7 @@ from pyomo_uav.files.flight_logs.readings import (
     north_and_east,
     other_vehicle,
 )
+from pyomo_uav.support.arrays import Array
 
 _TIMES = "TimeUS TimeMS T"
 #: The fields that are read, by message. None of them is a position.

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.flight_logs import dataflash
 from pyomo_uav.files.flight_logs.readings import Advance, Fields, Readings, damage_notes
+from pyomo_uav.support.arrays import Array
 
 MARK, _FMT, _HEADER = b"\xa3\x95", 0x80, 3
 _FMT_BODY = struct.Struct("<BB4s16s64s")

@@ -21,7 +21,7 @@ from pyomo_uav.files.flight_logs import (
 )
 from pyomo_uav.files.flight_logs.readings import Advance, Readings, Unusable, damage_notes
 from pyomo_uav.files.flight_logs.sensors import flight_from
-from pyomo_uav.flights.log import FlightLog
+from pyomo_uav.flight.measuring.log import FlightLog
 
 MOST_BYTES = 1_000_000_000
 _START, _BLOCK = 1 << 16, 1 << 20

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files import tables
 from pyomo_uav.files.flight_logs.readings import (
     Advance,
@@ -19,6 +18,7 @@ from pyomo_uav.files.logs.columns import DOUBTFUL, Layout, layout_of, listed, ti
 from pyomo_uav.files.logs.values import Column, read_columns
 from pyomo_uav.files.tables import SizeLimit, Table, UnitError, titles, unread
 from pyomo_uav.files.tables.titles import Match, Quantity
+from pyomo_uav.support.arrays import Array
 
 LIMIT = SizeLimit(megabytes=300, rows=2_000_000)
 # A demand is no measurement.

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.flight_logs.readings import (
     OTHER_VEHICLES,
     Battery,
@@ -14,6 +13,7 @@ from pyomo_uav.files.flight_logs.readings import (
     density_at,
     other_vehicle,
 )
+from pyomo_uav.support.arrays import Array
 
 #: The fields that are read, by topic. None of them is a position.
 WANTED = {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 #: Takes the share of the file that has been read.
 Advance = Callable[[float], None]

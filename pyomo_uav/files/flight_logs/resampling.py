@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.flight_logs.readings import Series
-from pyomo_uav.flights.log import STEP
+from pyomo_uav.flight.measuring.log import STEP
+from pyomo_uav.support.arrays import Array
 
 #: In seconds. Telemetry at 1 Hz may lose three packets in a row. A longer gap could hide a start.
 LONGEST_GAP = 4.0

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.flight_logs import batteries
 from pyomo_uav.files.flight_logs.batteries import Draw
 from pyomo_uav.files.flight_logs.readings import Battery, Readings, Series, Unusable
 from pyomo_uav.files.flight_logs.resampling import LONGEST_GAP, in_order, means, shares
-from pyomo_uav.flights.log import STEP, FlightLog
+from pyomo_uav.flight.measuring.log import STEP, FlightLog
+from pyomo_uav.support.arrays import Array
 
 MOST_HOURS = 48
 # No aircraft of this kind reads beyond these, and one damaged number would spoil every sum.

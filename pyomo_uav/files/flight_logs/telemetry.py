@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.flight_logs.readings import (
     OTHER_VEHICLES,
     Advance,
@@ -22,6 +21,7 @@ from pyomo_uav.files.flight_logs.readings import (
     other_vehicle,
 )
 from pyomo_uav.files.flight_logs.resampling import LONGEST_GAP
+from pyomo_uav.support.arrays import Array
 
 # None of these fields is a position.
 _WANTED = {

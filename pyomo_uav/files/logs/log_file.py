@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files import tables
 from pyomo_uav.files.logs import columns as log_columns
 from pyomo_uav.files.logs.columns import (
@@ -19,6 +18,7 @@ from pyomo_uav.files.logs.columns import (
 )
 from pyomo_uav.files.logs.values import Column, read_columns
 from pyomo_uav.files.tables import Numbers, SizeLimit, Table
+from pyomo_uav.support.arrays import Array
 
 SIGNAL_LIMIT = SizeLimit(megabytes=100, rows=2_000_000)
 _DAY = 86_400

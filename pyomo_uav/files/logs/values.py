@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.logs.columns import CLOCK, GAP, WORDS, Layout
 from pyomo_uav.files.tables import LONGEST, SPACES, Line, NumberError, Numbers, Table
+from pyomo_uav.support.arrays import Array
 
 # Below this many bytes, importing pandas takes longer than doing without it.
 _WORTH_PANDAS = 500_000

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.files.polars.columns import Layout, column_of
 from pyomo_uav.files.tables import Line, words_of
 from pyomo_uav.files.tables.unread import FEWEST_IN_A_SWEEP, disagree, groups_by
+from pyomo_uav.support.arrays import Array
 
 # Straight flight with a clean wing has these at 0. The others have no value that is the right one.
 _NIL_IN_LEVEL_FLIGHT = re.compile(r"(beta|β|sideslip|flaps?|aileron|rudder|spoiler|airbrake)\b")

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files import tables
 from pyomo_uav.files.tables import Line, NumberError, Numbers, Table, unread
+from pyomo_uav.support.arrays import Array
 
 
 class Quantity(NamedTuple):

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pyomo_uav.aircraft import FEWEST_ROWS, Polar
-from pyomo_uav.arrays import Array
 from pyomo_uav.files import tables
 from pyomo_uav.files.polars.alpha_runs import one_sweep
 from pyomo_uav.files.polars.avl import with_blocks_as_rows
 from pyomo_uav.files.polars.columns import Layout, column_of, header_of, layout_of
 from pyomo_uav.files.tables import Line, NumberError, SizeLimit, Table, UnitError
+from pyomo_uav.support.arrays import Array
 
 POLAR_LIMIT = SizeLimit(megabytes=10, rows=20_000)
 _FRICTION = ("cdv", "cdo", "cdvis", "cdvisc", "cdviscous")

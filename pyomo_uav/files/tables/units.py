@@ -6,7 +6,7 @@ import re
 from functools import cache
 from typing import Any
 
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.thread_lock import in_turn
 
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−·⋅×", "-123-***")
 _NONE = {"", "-", "--", "–", "—", "1", "none", "unitless", "dimensionless", "nd", "n/a", "si"}

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.files.tables.numbers import is_number, starts_with_number
 from pyomo_uav.files.tables.table import Line
+from pyomo_uav.support.arrays import Array
 
 FEWEST_IN_A_SWEEP = 3
 _MOST_COMPARED, _MOST_NAMED = 8, 8

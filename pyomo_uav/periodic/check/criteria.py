@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check.flight import Flown, fly
 from pyomo_uav.periodic.problem import Candidate, Problem, Scales
 from pyomo_uav.periodic.reading import EQUAL, LOWER, Row
+from pyomo_uav.support.arrays import Array
 
 # A limit this near, as a share of its scale, is taken to be holding the solution back.
 ACTIVE = 1e-4

@@ -11,7 +11,6 @@ from typing import Any
 import casadi
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.problem import (
     Equations,
     Path,
@@ -22,6 +21,7 @@ from pyomo_uav.periodic.problem import (
     lobatto,
     stack,
 )
+from pyomo_uav.support.arrays import Array
 
 # The integrator's own error must be far below what it is asked to confirm.
 _MARGIN = 1e-4

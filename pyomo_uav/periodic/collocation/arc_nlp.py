@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.collocation.cells import (
     BUBBLE,
@@ -35,6 +34,7 @@ from pyomo_uav.periodic.problem import (
     lobatto,
 )
 from pyomo_uav.periodic.reading import LOWER
+from pyomo_uav.support.arrays import Array
 
 #: A limit is ("row", its position), or (LOWER or UPPER, a state's column).
 Limit = tuple[str, int]

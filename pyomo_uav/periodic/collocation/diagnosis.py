@@ -10,7 +10,7 @@ from pyomo.core import Constraint
 
 from pyomo_uav.errors import SolveError
 from pyomo_uav.solvers import excess_of
-from pyomo_uav.thread_lock import cached_in_turn
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 _WORST_SHOWN = 3
 # Rows are scaled to order one, so a smaller residual is not what stopped the solver.

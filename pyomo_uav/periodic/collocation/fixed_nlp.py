@@ -13,13 +13,13 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import Param, Var
 from pyomo.core.expr.numeric_expr import SumExpression
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.collocation.arc_nlp import ROW, ArcNlp, ArcShape, Imposed
 from pyomo_uav.periodic.collocation.cells import NODES, Cell, CellPool
 from pyomo_uav.periodic.collocation.nlp import Nlp, Part, assign
 from pyomo_uav.periodic.collocation.transformation import linear
 from pyomo_uav.periodic.problem import Candidate, Mesh, lobatto
 from pyomo_uav.periodic.reading import EQUAL, LOWER
+from pyomo_uav.support.arrays import Array
 
 # A bound such as sunshine meets the control's other bound at dawn. With no slack at all between
 # them their multipliers run away, and IPOPT, which scales its test by those, stops early.

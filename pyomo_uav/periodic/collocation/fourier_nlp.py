@@ -9,13 +9,13 @@ from pyomo.core import Constraint, Param, Var
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from pyomo_uav import fourier
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.collocation.diagnosis import NotSolved
 from pyomo_uav.periodic.collocation.nlp import UNBOUNDED, Layout, Nlp, Part, assign, layout_of
 from pyomo_uav.periodic.collocation.transformation import FourierCollocation, linear
 from pyomo_uav.periodic.problem import Candidate, Path, lobatto
 from pyomo_uav.solvers import FROM_A_GUESS, Solver, from_nearby
+from pyomo_uav.support.arrays import Array
 
 # With this many points per cell, a polynomial equals the Fourier interpolant to rounding.
 _POINTS = 12

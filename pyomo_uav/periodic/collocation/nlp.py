@@ -11,7 +11,6 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import ConcreteModel, Constraint, Objective, Param, Var
 from pyomo.core.expr.numeric_expr import SumExpression
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.collocation.diagnosis import NotSolved
 from pyomo_uav.periodic.collocation.scaling import cost_unit, scaled
 from pyomo_uav.periodic.problem import Candidate, Equations, Multipliers, Problem, Scales
@@ -26,6 +25,7 @@ from pyomo_uav.solvers import (
     is_constant,
     with_multipliers,
 )
+from pyomo_uav.support.arrays import Array
 
 # A variable that takes no bounds from the problem.
 UNBOUNDED = -1

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.problem import Candidate, Equations, OnPyomo, Path, Problem, Scales, stack
+from pyomo_uav.support.arrays import Array
 
 # An integral gives each node about a hundredth of the objective. This makes their multipliers O(1).
 OBJECTIVE_WEIGHT = 100.0

@@ -22,7 +22,7 @@ from pyomo_uav import fourier
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic import reading
 from pyomo_uav.periodic.reading import Families
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.thread_lock import in_turn
 
 
 def linear(coefficients: Iterable[Any], variables: Iterable[Any]) -> Any:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.problem.mesh import Mesh
 from pyomo_uav.periodic.problem.polynomials import Path, lobatto
 from pyomo_uav.periodic.problem.problem import Problem, Scales
 from pyomo_uav.periodic.reading import Row
-from pyomo_uav.thread_lock import cached_in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 # A swing below this share of the scale is what the barrier leaves of a steady state.
 _AT_REST = 1e-4

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from pyomo_uav.caches import Recent
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.problem.roles import assign_roles, in_each_setting, with_pairs_apart
 from pyomo_uav.periodic.problem.symbolic import OnArrays, dependence, stack
@@ -33,7 +32,8 @@ from pyomo_uav.periodic.reading import (
     Template,
 )
 from pyomo_uav.solvers import replay
-from pyomo_uav.thread_lock import cached_in_turn, in_turn
+from pyomo_uav.support.caches import Recent
+from pyomo_uav.support.thread_lock import cached_in_turn, in_turn
 
 _FUNCTIONS_KEPT, _NLPS_KEPT = 32, 6
 _Rows = list[tuple[Row, Any]]

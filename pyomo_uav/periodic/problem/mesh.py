@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, LOW, Switch
+from pyomo_uav.support.arrays import Array
 
 # Two switches nearer than this are one.
 _SAME_TIME = 1e-9

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 # Keeps a point that lies on a break on the side of its own cell.
 _INWARD = 1e-11

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.problem.equations import Equations, change_of
 from pyomo_uav.periodic.problem.polynomials import Path, lobatto
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Reading, Row, listed
-from pyomo_uav.thread_lock import cached_in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import cached_in_turn
 
 # Below this a magnitude is taken for zero, and says nothing about scale.
 _TINY = 1e-9

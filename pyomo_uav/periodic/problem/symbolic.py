@@ -13,9 +13,9 @@ import numpy as np
 import pyomo.core.expr as pyomo
 from pyomo.core.base.expression import ExpressionData
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.solvers import Hushed
-from pyomo_uav.thread_lock import in_turn
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.thread_lock import in_turn
 
 
 def stack(items: Sequence[Any]) -> Any:

@@ -6,9 +6,9 @@ from typing import Any, Self
 import casadi
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.problem.symbolic import stack
+from pyomo_uav.support.arrays import Array
 
 # A sum this far below its terms is their rounding.
 _CANCELLED = 1e-10

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from pyomo_uav.arrays import Array
+from pyomo_uav.support.arrays import Array
 
 _PROBE_COUNT = 128
 # Chebyshev points suit both series below, and none of them is a round number.

@@ -9,7 +9,6 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Objective
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading import forcing, members
 from pyomo_uav.periodic.reading import template as parts
@@ -22,6 +21,7 @@ from pyomo_uav.periodic.reading.recorder import Recorder
 from pyomo_uav.periodic.reading.sampling import Sampled, sampled_at, times_at
 from pyomo_uav.periodic.reading.template import Reading, Recording, Template, rules_of
 from pyomo_uav.solvers import deep_recursion, refuse_discrete_components
+from pyomo_uav.support.arrays import Array
 
 # The equations that hold at every time, and their numbers.
 _Along = tuple[Recording, list[float]]

@@ -14,7 +14,6 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core import Constraint
 from pyomo.dae.diffvar import DAE_Error
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading.families import (
     Families,
@@ -38,6 +37,7 @@ from pyomo_uav.periodic.reading.held import (
 )
 from pyomo_uav.periodic.reading.look_ups import LOOKED_UP, let_rules_hold
 from pyomo_uav.periodic.reading.snapshot import restored_afterwards
+from pyomo_uav.support.arrays import Array
 
 _FIXED = "fixed alike at {}, so that is taken to hold at all times."
 _SET = "set, bounded or unfixed alike at {}, so that is taken to hold at all times."

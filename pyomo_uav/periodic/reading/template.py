@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.reading.forcing import Series, Signals
 from pyomo_uav.solvers import Shape
+from pyomo_uav.support.arrays import Array
 
 EQUAL, LOWER, UPPER = "equal", "lower", "upper"
 # When a variable is read: at the running time, at either end of the horizon, or timelessly.

@@ -5,11 +5,11 @@ Leaving one out risks nothing: the estimate sees a broken limit, and the next ro
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import excesses
 from pyomo_uav.periodic.collocation import ROW, Imposed
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER
+from pyomo_uav.support.arrays import Array
 
 # As a share of the limit's scale.
 _NEAR = 0.05

@@ -7,11 +7,11 @@ is missing, so the edges at which one may be are cut next to.
 import numpy as np
 from numpy.linalg import matrix_rank
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import ACTIVE, excesses
 from pyomo_uav.periodic.collocation import NODES, POINTS
 from pyomo_uav.periodic.problem import Candidate, lobatto
 from pyomo_uav.periodic.refinement.minimum_principle import FINE, MinimumPrinciple
+from pyomo_uav.support.arrays import Array
 
 # A control that changes by this share of its scale across a cell jumps there.
 _JUMP = 0.05

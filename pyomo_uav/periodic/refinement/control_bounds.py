@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.reading import ABSENT, EQUAL, LOWER
+from pyomo_uav.support.arrays import Array
 
 #: A control within this share of its scale is at its bound.
 SATURATED = 1e-3

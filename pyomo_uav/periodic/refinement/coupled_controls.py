@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import excesses
 from pyomo_uav.periodic.problem import Candidate
+from pyomo_uav.support.arrays import Array
 
 # The programme's own tolerance is absolute, so its costs are magnified.
 _MAGNIFIED = 1e3

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.refinement.estimates import Errors
+from pyomo_uav.support.arrays import Array
 
 #: For each cell, the shares of it at which to cut.
 Cuts = list[list[float]]

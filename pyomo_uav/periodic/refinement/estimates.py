@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import excesses
 from pyomo_uav.periodic.collocation import NODES
 from pyomo_uav.periodic.problem import Candidate, lobatto
 from pyomo_uav.periodic.refinement.cell_edges import doubts_at_edges, jumps_inside
 from pyomo_uav.periodic.refinement.minimum_principle import FINE, GRID, MinimumPrinciple
+from pyomo_uav.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ import dataclasses
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.budget import seconds_left
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed.arcs import FREE
 from pyomo_uav.periodic.check import CHECK_FACTOR, Checked, check_candidate
@@ -32,6 +30,8 @@ from pyomo_uav.periodic.refinement.decision import Progress, Request, Round
 from pyomo_uav.periodic.refinement.estimates import estimate, overlap
 from pyomo_uav.periodic.refinement.loop import Loop, Start
 from pyomo_uav.solvers import FROM_A_GUESS, from_nearby
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.budget import seconds_left
 
 _FIRST_CELLS = 24
 # In tolerances: the most that bending a control by its own scale costs, in one cell.

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyomo_uav.budget import spending_at_most, work_left
 from pyomo_uav.periodic.check import Checked
 from pyomo_uav.periodic.collocation import NotSolved
 from pyomo_uav.periodic.problem import Candidate, Mesh
@@ -20,6 +19,7 @@ from pyomo_uav.periodic.refinement.decision import (
     decide,
 )
 from pyomo_uav.periodic.refinement.estimates import Errors
+from pyomo_uav.support.budget import spending_at_most, work_left
 
 _log = logging.getLogger(__name__)
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, LOW
 from pyomo_uav.periodic.check import ACTIVE
 from pyomo_uav.periodic.collocation import NODES, OBJECTIVE_WEIGHT
 from pyomo_uav.periodic.problem import Candidate, lobatto
 from pyomo_uav.periodic.refinement.control_bounds import control_bounds
 from pyomo_uav.periodic.refinement.coupled_controls import coupled_gains, tangents
+from pyomo_uav.support.arrays import Array
 
 #: The points of a cell at which errors are estimated.
 FINE = 13

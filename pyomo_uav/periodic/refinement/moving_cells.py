@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import Checked, check_candidate
 from pyomo_uav.periodic.collocation import (
     POINTS,
@@ -24,6 +23,7 @@ from pyomo_uav.periodic.refinement.decision import Progress, Request, Round
 from pyomo_uav.periodic.refinement.estimates import Errors, estimate
 from pyomo_uav.periodic.refinement.loop import Loop, Start
 from pyomo_uav.solvers import accuracy_for, from_nearby
+from pyomo_uav.support.arrays import Array
 
 # A cell that spans this many radians of the dynamics' oscillation lies on a steady leg.
 _STEADY = 2.0

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW, Switch, find_switches
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.refinement.control_bounds import SATURATED
 from pyomo_uav.periodic.refinement.estimates import Errors
 from pyomo_uav.periodic.refinement.minimum_principle import FLAT, GRID
+from pyomo_uav.support.arrays import Array
 
 # An arc shorter than this share of the period has shrunk to nothing, but for the barrier.
 _VANISHED = 2e-7

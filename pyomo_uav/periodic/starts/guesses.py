@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.fpsed.arcs import FREE, HIGH, LOW
 from pyomo_uav.periodic.collocation import POINTS
 from pyomo_uav.periodic.problem import Candidate, Mesh, Path, Problem, lobatto, start_of
+from pyomo_uav.support.arrays import Array
 
 _SAMPLES = 128
 _NEAR = 0.05

@@ -5,12 +5,12 @@ A population of zero is a cycle too, and the nearest one to a guess that is much
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.check import fly
 from pyomo_uav.periodic.collocation import POINTS
 from pyomo_uav.periodic.problem import Candidate, Path
 from pyomo_uav.periodic.refinement import control_bounds, first_breaks
 from pyomo_uav.periodic.starts.guesses import from_path
+from pyomo_uav.support.arrays import Array
 
 _MOST_LAPS = 40
 # Each control is tried at these shares of its range.

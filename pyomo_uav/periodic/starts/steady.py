@@ -11,12 +11,12 @@ import casadi
 import numpy as np
 from pyomo.core import Var
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.periodic.collocation import Layout, Nlp, NotSolved, Part, layout_of
 from pyomo_uav.periodic.problem import Candidate, Equations, OnArrays, Path, stack
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER, Row
 from pyomo_uav.periodic.starts.guesses import from_samples, steady_path
 from pyomo_uav.solvers import FROM_A_GUESS, Solver
+from pyomo_uav.support.arrays import Array
 
 _FREQUENCIES, _HARMONICS = 300, 12
 # An unbounded period is searched this many times either side of the dynamics' own time scales.

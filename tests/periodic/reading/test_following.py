@@ -9,9 +9,10 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
-from pyomo_uav import InputError, SolveError, budget, solve_periodic
+from pyomo_uav import InputError, SolveError, solve_periodic
 from pyomo_uav.periodic import method
 from pyomo_uav.periodic.reading import read_model
+from pyomo_uav.support import budget
 
 # Each is a pulse of unit height from a to b, or has the same area.
 FOLLOWED = {

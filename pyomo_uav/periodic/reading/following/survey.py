@@ -9,14 +9,14 @@ import numpy as np
 from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block, Expression, Param
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.budget import require_time_left
 from pyomo_uav.periodic.reading import forcing
 from pyomo_uav.periodic.reading.following.interval import Instant, Interval, Traced
 from pyomo_uav.periodic.reading.following.rules import Rule, equations_rules, redirect_data, said
 from pyomo_uav.periodic.reading.look_ups import LOOKED_UP
 from pyomo_uav.periodic.reading.pieces import SHORTEST, Finder, Sample, require_few_enough
 from pyomo_uav.periodic.reading.sampling import Sampled, require_digits_enough, times_at
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.budget import require_time_left
 
 # The calls of an opaque rule. Its members share them, down to the fewest, which a Block's gets.
 _CALLS, _FEWEST_CALLS = 20_000, 2_000

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pyomo_uav.arrays import Array
-from pyomo_uav.budget import require_time_left
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading.forcing import may_be_dropped
+from pyomo_uav.support.arrays import Array
+from pyomo_uav.support.budget import require_time_left
 
 MOST_BREAKPOINTS = 1000
 #: As shares of the horizon: no piece is shorter, and each is sampled this far inside its ends.

@@ -13,13 +13,13 @@ import casadi
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading.forcing import ABSENT, SIGNAL, ZERO, Signals, may_be_dropped
 from pyomo_uav.periodic.reading.pieces.breakpoints import Piece
 from pyomo_uav.periodic.reading.recorder import INTEGRAND, Instant
 from pyomo_uav.periodic.reading.template import EQUAL, LOWER, UPPER, Recording, Row
 from pyomo_uav.solvers import replay
+from pyomo_uav.support.arrays import Array
 
 # A condition at one instant holds for this share of the horizon before it.
 _AN_INSTANT = 1e-9

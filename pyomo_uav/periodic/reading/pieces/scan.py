@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_uav.arrays import Array
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading.pieces.breakpoints import Finder, Sample
 from pyomo_uav.periodic.reading.pieces.joining import joined
 from pyomo_uav.periodic.reading.recorder import Instant, Recorder
 from pyomo_uav.periodic.reading.sampling import Sampled, require_digits_enough, sampled_at, times_at
 from pyomo_uav.periodic.reading.template import Reading, Recording, Row
+from pyomo_uav.support.arrays import Array
 
 
 class Scan:

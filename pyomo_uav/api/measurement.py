@@ -1,0 +1,101 @@
+"""``measure``, and its result, which can save itself."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case, require_possible
+from pyomo_uav.api.cycle import Cycle, case_files
+from pyomo_uav.errors import InputError, SolveError
+from pyomo_uav.files.cases import read_case
+from pyomo_uav.files.csv_output import csv_text
+from pyomo_uav.files.examples import shipped_table
+from pyomo_uav.files.flight_logs import read_flight
+from pyomo_uav.files.folders import signed, write_folder
+from pyomo_uav.flight.measuring import FlightLog, Measured
+from pyomo_uav.periodic import WORKSPACE
+from pyomo_uav.report import measure_page
+from pyomo_uav.report.pages import REPORT
+from pyomo_uav.search import Settings, search
+from pyomo_uav.support.printable import printable
+from pyomo_uav.support.thread_lock import cached_in_turn
+
+_LEGS, _FIT = "legs.csv", "flight_fit.csv"
+# The fitted saving is quoted to a tenth of a point.
+_TOLERANCE = 1e-4
+
+
+def measure(
+    *logs: str | Path,
+    case: Case | str | Path | None = None,
+    solver: Any = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> "Measurement":
+    """The saving that some flights of one aircraft show, and with a case, that case fitted to them.
+
+    logs: ArduPilot's .BIN, .log or .tlog, PX4's .ulg or a folder from ulog2csv, or a plain CSV.
+    """
+    if not logs or not all(isinstance(log, str | Path) for log in logs):
+        raise InputError('Give the path of each log, as in measure("a.BIN", "b.BIN").')
+    case = read_case(case) if isinstance(case, str | Path) else case
+    if not isinstance(case, Case | None):
+        raise InputError(f"case is a {type(case).__name__}. Give a Case, or the path of one.")
+    if case is not None:
+        require_possible(case)
+    flights: list[FlightLog] = []
+    for done, path in enumerate(logs):
+
+        def report(doing: str, share: float, done: int = done) -> None:
+            if progress is not None:
+                progress(doing, (done + share) / len(logs))
+
+        flight = read_flight(shipped_table(Path(path)), report)
+        if any(np.array_equal(flight.power, own.power, equal_nan=True) for own in flights):
+            raise InputError(f"{path}: this flight is given twice, and would count so. Keep one.")
+        flights.append(flight)
+    return Measurement(flights, case, solver)
+
+
+def measurement_files(case: Case | None) -> list[str]:
+    """All that may be written."""
+    return [_LEGS, REPORT, *([*case_files(case), _FIT] if case else [])]
+
+
+class Measurement(Measured):
+    __doc__ = Measured.__doc__
+
+    def __init__(self, logs: list[FlightLog], case: Case | None, solver: Any) -> None:
+        super().__init__(logs, case)
+        self._solver = solver
+
+    @cached_in_turn
+    def cycle(self) -> Cycle | None:
+        """The fitted case's best cycle. It is solved when first read."""
+        try:
+            settings = Settings(WORKSPACE.solver(self._solver), _TOLERANCE)
+            return Cycle(search(self.case, settings)) if self.case else None
+        except SolveError as error:
+            self.notes.append(f"The fitted case has no answer: {error}")
+            return None
+
+    def summary(self) -> dict[str, Any]:
+        cycle, files = self.cycle, [_LEGS, REPORT, *(case_files(self.case) if self.case else [])]
+        fitted = {
+            "saving": cycle and cycle.saving,
+            "saving_interval": cycle and cycle.doubts_summary()["saving_interval"],
+        }
+        return signed({**super().summary(), **fitted}, "measure", files)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the folder. It replaces an earlier run there, and never any other file."""
+        contents = {
+            _LEGS: csv_text(self.columns),
+            REPORT: measure_page.report(self, self.cycle),
+            **(case_files(self.case) if self.case else {}),
+        }
+        return write_folder(folder, self.summary(), contents)
+
+    def __repr__(self) -> str:
+        return f"<Measurement {printable(measure_page.headline(self))}>"

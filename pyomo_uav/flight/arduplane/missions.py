@@ -1,0 +1,116 @@
+"""Two missions on a circle about home: one that cycles, and one that tests whether that pays."""
+
+import math
+from typing import NamedTuple
+
+from pyomo_uav.flight.arduplane.tune import CIRCLE, STRAYING, Tune, has_fence
+from pyomo_uav.flight.piloting import FlownSawtooth, true_airspeed
+
+# MAVLink's commands.
+LOITER_FOR_EVER, LOITER_FOR_A_TIME, RETURN, JUMP, CHANGE_SPEED = 17, 19, 20, 177, 178
+# In metres: how far the mission's heights are beyond those at which the motor stops and starts.
+_BEYOND = 2
+# At this bank, a turn takes about 1% more power.
+_BANK = math.radians(6)
+# The share of the battery that a mission leaves, if the case has no reserve.
+_RESERVE = 0.25
+# In seconds: for reaching the circle, and for the return.
+_TO_THE_CIRCLE, _TO_RETURN = 45, 180
+_FEWEST_REPEATS, _MOST_REPEATS = 3, 30
+# ArduPlane stores a loiter's time in 16 bits.
+_LONGEST_LOITER = 65_535
+
+
+class Item(NamedTuple):
+    """``height`` is above home. An item without one has no place either."""
+
+    command: int
+    numbers: tuple[float, ...] = ()
+    height: float | None = None
+
+
+class TestFlight(NamedTuple):
+    """A repeat is one climb, one glide and a level leg as long as both. Times are in seconds."""
+
+    items: list[Item]
+    repeats: int
+    seconds: float
+    level_height: float
+
+
+def circle_radius(sawtooth: FlownSawtooth, tune: Tune) -> float:
+    """The case's own, or else the owner's unless that banks too much and a fence allows more."""
+    wide = (sawtooth.climb_speed or sawtooth.level.speed) ** 2 / sawtooth.case.gravity
+    wide = 10 * math.ceil(wide / math.tan(_BANK) / 10)
+    if has_fence(tune, CIRCLE):
+        wide = min(wide, math.floor(tune.get("FENCE_RADIUS", wide * STRAYING) / STRAYING))
+    return round(sawtooth.case.loiter_radius or max(abs(tune.get("WP_LOITER_RAD", 60)), wide))
+
+
+def seconds_aloft(sawtooth: FlownSawtooth, tune: Tune) -> float | None:
+    """For a mission, at the dear end of what is in doubt. None if the store is not known."""
+    case, interval = sawtooth.case, sawtooth.doubts.interval
+    capacity = case.battery_capacity
+    if capacity is None and case.battery_voltage and tune.get("BATT_CAPACITY"):
+        capacity = tune["BATT_CAPACITY"] * case.battery_voltage / 1000
+    if capacity is None:
+        return None
+    reserve = _RESERVE if case.reserve is None else case.reserve
+    energy = 3600 * (capacity * (1 - reserve) - (case.takeoff_energy or 0))
+    dearest = max(interval.level_costs[1], 1) if interval else 1.0
+    least_saving = min(interval.low if interval else sawtooth.saving, 0)
+    return energy / (sawtooth.level.consumption * dearest * (1 - least_saving)) - _TO_RETURN
+
+
+def loiter(sawtooth: FlownSawtooth, tune: Tune, home: float) -> list[Item]:
+    height, seconds = _top(sawtooth) - home, seconds_aloft(sawtooth, tune)
+    if seconds is None:
+        return [Item(LOITER_FOR_EVER, (), round(height, 1))]
+    return [_circling(min(max(seconds, 1), _LONGEST_LOITER), height), Item(RETURN)]
+
+
+def test_flight(sawtooth: FlownSawtooth, tune: Tune, home: float) -> TestFlight | None:
+    """None if the battery holds no whole repeat.
+
+    Soaring stops the motor at the cutoff and starts it at the floor, whatever the mission asks. So
+    the mission asks for a height above the cutoff until the glide is under way, and then for one
+    just above the floor.
+    """
+    assert sawtooth.setting is not None and sawtooth.lap is not None
+    setting, lap, level = sawtooth.setting, sawtooth.lap, sawtooth.level
+    glide, low = lap.period - lap.burn, setting.low - home + _BEYOND
+    # If AUTO is entered high up, there is a glide first.
+    settling = _TO_THE_CIRCLE + glide
+    repeats = _FEWEST_REPEATS
+    if (aloft := seconds_aloft(sawtooth, tune)) is not None:
+        wanted = sawtooth.repeats_to_see(min(sawtooth.saving_interval or [sawtooth.saving]))
+        wanted = min(max(wanted or _MOST_REPEATS, _FEWEST_REPEATS), _MOST_REPEATS)
+        repeats = min(wanted, math.floor((aloft - settling) / (2 * lap.period)))
+    if repeats < 1:
+        return None
+    level_speed = (
+        math.ceil(100 * level.speed / true_airspeed(sawtooth.case, 1, level.altitude)) / 100
+    )
+    items = [
+        Item(CHANGE_SPEED, (0, level_speed, -1)),
+        _circling(settling, low),
+        Item(CHANGE_SPEED, (0, setting.climb_speed, -1)),
+        _circling(lap.burn + glide / 2, _top(sawtooth) - home),
+        Item(CHANGE_SPEED, (0, level_speed, -1)),
+        _circling(glide / 2 + lap.period, low),
+        Item(CHANGE_SPEED, (0, setting.climb_speed, -1)),
+        # To the climb, since home is item 0. Before a jump to any other kind of item, a loiter
+        # waits for up to a lap to line up with the return.
+        *[Item(JUMP, (4, repeats - 1))] * (repeats > 1),
+        Item(RETURN),
+    ]
+    return TestFlight(items, repeats, settling + 2 * repeats * lap.period, low)
+
+
+def _top(sawtooth: FlownSawtooth) -> float:
+    """The ceiling if it can be, so that an aircraft whose soaring is off climbs no higher."""
+    return max(sawtooth.band[1], (sawtooth.high or 0) + _BEYOND)
+
+
+def _circling(seconds: float, height: float) -> Item:
+    return Item(LOITER_FOR_A_TIME, (round(seconds),), round(height, 1))

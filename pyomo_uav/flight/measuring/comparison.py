@@ -1,0 +1,286 @@
+"""Cycles against level legs: the saving that a flight shows, and how sure it is.
+
+    saving = 1 − [P_glide + (P_climb − P_glide) · sink / (sink + climb)] / P_level
+
+No mass is needed. What blurs it is the air's own rising and sinking, which each leg shows.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_uav.flight.measuring.legs import (
+    CLIMB,
+    GLIDE,
+    LEVEL,
+    ONE_SPEED,
+    SETTLING,
+    Leg,
+    averaged,
+    by_speed,
+    pooled,
+)
+from pyomo_uav.flight.measuring.log import STEP
+from pyomo_uav.flight.measuring.track import Track
+from pyomo_uav.flight.piloting.air_noise import CALM_AIR, NINE_IN_TEN, repeats_to_see, saving_noise
+
+FEWEST_REPEATS = 2
+# In seconds: the longest pause within a cycle, and the parts of a leg that show the air's scatter.
+_PAUSE, _BLOCK = 30.0, 30.0
+# Draughts outlast a block, so blocks show about half of the variance, and three are worth one leg.
+_SEEN_IN_A_BLOCK, _BLOCKS_TO_A_LEG = 0.5, 3
+# A draught that spans several legs hardly shows in their scatter. This allows for it.
+_UNSEEN = 1.1
+# In metres: a cycle's glide loses this much at least.
+_LEAST_SWING = 10.0
+# A descent at this multiple of the climb's speed is not flown to save anything.
+_DIVING = 1.25
+# Level power, less the glide's, goes with these powers of the speed and of the load factor. Each
+# has its standard deviation: they are those of a parabolic polar a little above its best speed.
+_SPEED_POWER, _LOAD_POWER = (1.6, 0.5), (1.0, 0.4)
+#: In amperes: one standard deviation of a current sensor's zero.
+ZERO_OF_THE_CURRENT = 0.15
+#: In volts, where none is known: six lithium polymer cells.
+USUAL_VOLTAGE = 22.2
+# In amperes: how much of a negative offset a sensor may hide by never reading below zero.
+_HIDDEN = 0.5
+# Of the saving: what errors in the gains of the current and the airspeed leave.
+_SENSORS = 0.003
+#: In m/s: the top of calm air. Thermals grow with height, and so favour the cycles' legs.
+ROUGH_AIR = 0.2
+
+
+class Repeat(NamedTuple):
+    """``after`` is the motor's start, where a level leg follows."""
+
+    climbs: list[Leg]
+    glides: list[Leg]
+    after: Leg | None
+
+
+class AirNoise(NamedTuple):
+    """In m/s over a minute, with the degrees of freedom behind it."""
+
+    size: float
+    freedom: float
+
+
+def repeats_in(track: Track, legs: Sequence[Leg]) -> Iterator[Repeat]:
+    runs = [list(own) for _, own in itertools.groupby(legs, key=lambda leg: leg.kind)]
+    for before, climbs, glides, after in zip(
+        [[], *runs], runs, runs[1:], [*runs[2:], []], strict=False
+    ):
+        if (climbs[0].kind, glides[0].kind) != (CLIMB, GLIDE):
+            continue
+        climbs, glides = _unbroken(climbs[::-1])[::-1], _unbroken(glides)
+        lost = -sum(leg.climb * leg.seconds for leg in glides)
+        # A glide that ends the flight is a landing.
+        lands = not track.airborne[round((glides[-1].end + SETTLING) / STEP) :][:1].all()
+        dives = glides[0].speed > _DIVING * climbs[-1].speed
+        if glides[0].start - climbs[-1].end > _PAUSE or lost < _LEAST_SWING or lands or dives:
+            continue
+        # What lies between the legs, such as levelling off, is part of the cycle's price.
+        climbs[-1] = _stretched(track, climbs[-1], climbs[-1].start, glides[0].start)
+        if before and before[-1].kind == GLIDE and climbs[0].start - before[-1].end < _PAUSE:
+            climbs[0] = _stretched(track, climbs[0], before[-1].end, climbs[0].end)
+        start = None
+        if after and after[0].kind == LEVEL and after[0].start - glides[-1].end < _PAUSE:
+            start = _stretched(track, after[0], glides[-1].end, after[0].start)
+        yield Repeat(climbs, glides, start if start and start.end <= after[0].start else None)
+
+
+def _unbroken(legs: list[Leg]) -> list[Leg]:
+    count = 1
+    while count < len(legs) and _gap(legs[count - 1], legs[count]) < _PAUSE:
+        count += 1
+    return legs[:count]
+
+
+def _gap(one: Leg, other: Leg) -> float:
+    return max(one.start, other.start) - min(one.end, other.end)
+
+
+def _stretched(track: Track, leg: Leg, start: float, end: float) -> Leg:
+    own = slice(round(start / STEP), round(end / STEP))
+    is_whole = end > start and np.isfinite(track.energy[own] * track.log.power[own]).all()
+    return averaged(track, leg.flight, leg.kind, start, end) if is_whole else leg
+
+
+class Legs:
+    """All the legs of some flights, pooled by their kind."""
+
+    def __init__(self, tracks: Sequence[Track], legs: Sequence[Leg]) -> None:
+        self.tracks, self.all = tracks, list(legs)
+        repeats = [
+            repeat
+            for flight, track in enumerate(tracks)
+            for repeat in repeats_in(track, [leg for leg in legs if leg.flight == flight])
+        ]
+        # Cycles at other speeds are other cycles.
+        alike = max(by_speed([r.glides[0] for r in repeats]), key=len, default=[])
+        self.repeats = [repeat for repeat in repeats if repeat.glides[0] in alike]
+        self.levels = [leg for leg in legs if leg.kind == LEVEL]
+        self.climbs = [leg for repeat in self.repeats for leg in repeat.climbs]
+        self.glides = [leg for repeat in self.repeats for leg in repeat.glides]
+        sinking = [leg for leg in legs if leg.kind == GLIDE and leg.climb < 0]
+        is_a_test = len(self.repeats) >= FEWEST_REPEATS
+        glides = self.glides if is_a_test else next(iter(by_speed(sinking)), [])
+        self.climb, self.glide = (pooled(own) if own else None for own in (self.climbs, glides))
+        #: In W per m/s: what climbing faster takes. With no cycle, about as much as level flight.
+        self.slope = min((leg.power for leg in self.levels), default=0.0)
+        if self.climb and self.glide:
+            self.slope = (self.climb.power - self.glide.power) / (
+                self.climb.climb - self.glide.climb
+            )
+        #: Level flight at each speed, with any gain of height taken out.
+        self.by_speed = [self.levelled(pooled(own)) for own in by_speed(self.levels)]
+        self.noise = self._noise()
+        glides = self.glides if is_a_test else sinking
+        #: Each kind at each of its speeds.
+        self.by_kind = [
+            pooled(own) for kind in (self.levels, self.climbs, glides) for own in by_speed(kind)
+        ]
+
+    def starts(self, repeats: Sequence[Repeat], level: Leg) -> tuple[float, list[Leg]]:
+        """The joules that the starts before level legs cost over level flight, and those starts.
+
+        Where that leg is the faster, most is for its speed, which no cycle needs.
+        """
+        assert self.climb is not None and self.glide is not None
+        rise = (self.climb.power - level.power) / self.climb.climb
+        is_alike = abs(level.speed - self.glide.speed) < ONE_SPEED
+        legs = [repeat.after for repeat in repeats if repeat.after and is_alike]
+        return sum((leg.power - rise * leg.climb - level.power) * leg.seconds for leg in legs), legs
+
+    @property
+    def reads_nothing_in_glides(self) -> bool:
+        parts = [
+            self.tracks[leg.flight].log.power[round(leg.start / STEP) : round(leg.end / STEP)]
+            for leg in self.glides
+        ]
+        return bool(parts and np.median(np.concatenate(parts)) == 0)
+
+    def levelled(self, leg: Leg) -> Leg:
+        return leg._replace(power=leg.power - self.slope * leg.climb, climb=0.0)
+
+    @property
+    def best_level(self) -> Leg | None:
+        """A short leg may be the cheapest by luck alone, so each is judged at its dear end."""
+        return min(self.by_speed, key=lambda leg: leg.power + 2 * self.error_of(leg), default=None)
+
+    def error_of(self, level: Leg) -> float:
+        """One standard deviation of its power, from the air."""
+        return self.slope * _UNSEEN * self.noise.size * math.sqrt(60 / level.seconds)
+
+    def _noise(self) -> AirNoise:
+        """From the scatter between like legs, and between the parts of each."""
+        between, within, legs, blocks = 0.0, 0.0, 0, 0
+        for group in filter(None, [*by_speed(self.levels), self.climbs, self.glides]):
+            mean, parts = pooled(group), [part for leg in group for part in self._parts(leg)]
+            between += sum(self._rising(leg, mean) ** 2 * leg.seconds / 60 for leg in group)
+            within += sum(self._rising(part, mean) ** 2 * part.seconds / 60 for part in parts)
+            legs, blocks = legs + len(group) - 1, blocks + len(parts) - 1
+        if len(self.by_speed) > 2:  # Level power runs smoothly with speed: as a + b V³, nearly.
+            speeds, powers, minutes = np.transpose(
+                [(leg.speed, leg.power, leg.seconds / 60) for leg in self.by_speed]
+            )
+            misses = np.polyfit(speeds**3, powers / self.slope, 1, w=minutes**0.5, full=True)[1]
+            between, legs = between + float(misses.sum()), legs + len(speeds) - 2
+        freedom = legs + blocks / _BLOCKS_TO_A_LEG
+        if freedom < 1:
+            return AirNoise(CALM_AIR, 1.0)
+        variance = (between + within / _SEEN_IN_A_BLOCK / _BLOCKS_TO_A_LEG) / freedom
+        return AirNoise(math.sqrt(max(variance, between / legs if legs else 0)), freedom)
+
+    def _rising(self, leg: Leg, mean: Leg) -> float:
+        """The air's speed that would explain how a leg differs from the mean of its kind."""
+        return leg.climb - mean.climb - (leg.power - mean.power) / max(self.slope, 1e-9)
+
+    def _parts(self, leg: Leg) -> list[Leg]:
+        cuts = np.linspace(leg.start, leg.end, max(int(leg.seconds // _BLOCK), 2) + 1)
+        return [
+            averaged(self.tracks[leg.flight], leg.flight, leg.kind, start, end)
+            for start, end in itertools.pairwise((STEP * np.round(cuts / STEP)).tolist())
+        ]
+
+
+class Comparison:
+    """``zero`` is the power that a current sensor's offset adds, if that is known."""
+
+    def __init__(self, legs: Legs, zero: float | None) -> None:
+        assert legs.climb and legs.glide and legs.best_level
+        self._legs, self._zero, climb, glide = legs, zero or 0.0, legs.climb, legs.glide
+        cycle, best = pooled([climb, glide]), legs.best_level
+        #: Level flight is compared at this speed: the glide's, unless a slower leg does better.
+        self.speed = min(glide.speed, best.speed, climb.speed + ONE_SPEED)
+        self.level = min(legs.by_speed, key=lambda leg: _blur(leg, self.speed, legs))
+        faster, heavier = self.level.speed / self.speed, self.level.load / cycle.load
+        # At one indicated speed, thinner air takes more power. The cycle's floor has the densest.
+        lowest = cycle.height + glide.climb * glide.seconds / len(legs.repeats) / 2
+        thinner = math.exp(max(self.level.height - lowest, 0) / 20_800)
+        self.correction = 1 / (faster ** _SPEED_POWER[0] * heavier ** _LOAD_POWER[0] * thinner)
+        self._propulsive = (self.level.power - glide.power) * self.correction
+        #: Level flight's power, like with like.
+        self.power = glide.power + self._propulsive - self._zero
+        self.saving = self._saving(legs.repeats)
+        self.savings = [self._saving([repeat]) for repeat in legs.repeats]
+        self.uncorrected = 1 - (1 - self.saving) * self.power / (self.level.power - self._zero)
+
+        share = self._propulsive / self.power
+        volts = np.nanmedian(
+            np.concatenate([[USUAL_VOLTAGE], *[own.log.voltage for own in legs.tracks]])
+        )
+        sensitivity = legs.slope / self.power
+        self._systematic = math.hypot(
+            share * _SPEED_POWER[1] * math.log(faster),
+            share * _LOAD_POWER[1] * math.log(heavier),
+            self.saving * ZERO_OF_THE_CURRENT * volts / self.power * (zero is None),
+            sensitivity * max(legs.noise.size - ROUGH_AIR, 0) / 2,
+            _SENSORS,
+        )
+        hidden = _HIDDEN * volts / self.power if legs.reads_nothing_in_glides else 0.0
+        self._hidden = hidden * glide.seconds / cycle.seconds
+        air = _UNSEEN * legs.noise.size
+        self._random = saving_noise(sensitivity, cycle.seconds, self.level.seconds, air)
+
+    def _saving(self, repeats: Sequence[Repeat]) -> float:
+        climb = pooled([leg for repeat in repeats for leg in repeat.climbs])
+        glide = pooled([leg for repeat in repeats for leg in repeat.glides])
+        climbing = -glide.climb / (climb.climb - glide.climb)
+        power = glide.power + (climb.power - glide.power) * climbing
+        spent = self._legs.starts(repeats, self.level)[0]
+        power += spent * (1 - climbing) / glide.seconds
+        return 1 - (power - self._zero) / self.power
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        from scipy.special import stdtrit
+
+        random = float(stdtrit(self._legs.noise.freedom, 0.95)) * self._random
+        half = math.hypot(random, NINE_IN_TEN * self._systematic)
+        return self.saving - half, self.saving + half + self._hidden
+
+    @property
+    def verdict(self) -> str:
+        low, high = self.interval
+        return "gain" if low > 0 else "loss" if high < 0 else "undecided"
+
+    @property
+    def repeats_needed(self) -> int | None:
+        """How many more would decide it, if the saving is as measured. None if none would."""
+        if self.verdict != "undecided":
+            return 0
+        count = len(self._legs.repeats)
+        room = math.sqrt(max(self.saving**2 - (NINE_IN_TEN * self._systematic) ** 2, 0))
+        in_all = repeats_to_see(room, self._random * math.sqrt(count))
+        return in_all and max(in_all - count, 1)
+
+
+def _blur(level: Leg, speed: float, legs: Legs) -> float:
+    """How unsure level power at this speed is, if it is taken from these legs."""
+    return math.hypot(
+        legs.error_of(level) / level.power, _SPEED_POWER[1] * math.log(level.speed / speed)
+    )

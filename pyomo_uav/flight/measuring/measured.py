@@ -1,0 +1,182 @@
+"""What some flights show, as an answer."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_uav.aircraft import Case
+from pyomo_uav.errors import InputError
+from pyomo_uav.flight.measuring.comparison import (
+    FEWEST_REPEATS,
+    ROUGH_AIR,
+    USUAL_VOLTAGE,
+    ZERO_OF_THE_CURRENT,
+    Comparison,
+    Legs,
+)
+from pyomo_uav.flight.measuring.fit import fitted, gliding_power, predicted
+from pyomo_uav.flight.measuring.legs import GLIDE, legs_of
+from pyomo_uav.flight.measuring.log import STEP, FlightLog
+from pyomo_uav.flight.measuring.track import track_of
+from pyomo_uav.periodic import frame
+from pyomo_uav.results import FORMAT_VERSION
+from pyomo_uav.results.uncertainty import Variants
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A correction of level power by less than this is not worth a note.
+_SLIGHT = 0.01
+MADE_UP = "The current follows the throttle alone"
+
+
+class Measured:
+    """``measured_saving`` and ``measured_interval`` are None without cycles and level legs.
+
+    ``case`` is the fitted case, or None if none was given or none explains the flight.
+    """
+
+    def __init__(self, logs: Sequence[FlightLog], given: Case | None) -> None:
+        if given is not None and not given.powerplant.electric:
+            raise InputError(f"{given.name} burns fuel, and a log shows only a battery's power.")
+        self.given, self.tracks = given, [track_of(log) for log in logs]
+        found = [leg for n, track in enumerate(self.tracks) for leg in legs_of(track, n)]
+        self.pool = pool = Legs(self.tracks, found)
+        self.repeats = len(pool.repeats)
+        self.airborne = STEP * sum(int(track.airborne.sum()) for track in self.tracks)
+        self.comparison = None
+        # A simulator's current that follows the throttle alone says nothing of any aircraft.
+        is_real = not any(note.startswith(MADE_UP) for log in logs for note in log.notes)
+        if self.repeats >= FEWEST_REPEATS and pool.levels and is_real:
+            self.comparison = Comparison(pool, self._zero())
+        own = self.comparison
+        self.measured_saving = own.saving if own else None
+        self.measured_interval = own.interval if own else None
+        self.verdict = own.verdict if own else "undecided"
+        self.repeats_needed = own.repeats_needed if own else None
+        self.fit = (
+            fitted(self._with_a_payload(given), pool) if given and pool.levels and is_real else None
+        )
+        self.case = self.fit.case if self.fit else None
+        self.notes = list(dict.fromkeys(self._notes()))
+
+    def _zero(self) -> float | None:
+        """In watts: what the current sensor reads too high, where the glides show it."""
+        case, glide = self.given, self.pool.glide
+        if glide is None or self.pool.reads_nothing_in_glides:
+            return None
+        if case and case.payload_power is not None and "payload_power" not in case.estimates:
+            zero = glide.power - gliding_power(Variants(case, {}), glide).item()
+            if abs(zero) < 3 * ZERO_OF_THE_CURRENT * (case.battery_voltage or USUAL_VOLTAGE):
+                return zero
+        return glide.power if glide.power < 0 else None
+
+    def _with_a_payload(self, case: Case) -> Case:
+        """A case that says nothing of its payload has what the glides draw."""
+        glide = self.pool.glide
+        if case.payload_power is not None or not glide or glide.power <= 0 or case.cruise_speed:
+            return case
+        ranges = (*case.ranges, ("payload_power", 0.0, 2 * glide.power))
+        return dataclasses.replace(case, payload_power=glide.power, ranges=ranges)
+
+    @property
+    def legs(self) -> pd.DataFrame:
+        """One row for each leg. With a case, what it predicts stands beside what was measured."""
+        return frame(self.columns)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        legs = self.pool.all
+        table: dict[str, Any] = {
+            "log": [self.tracks[leg.flight].log.source for leg in legs],
+            "kind": [leg.kind for leg in legs],
+            "start_s": [leg.start for leg in legs],
+            "end_s": [leg.end for leg in legs],
+            "speed_m_s": [leg.true_speed for leg in legs],
+            "load_factor": [leg.load for leg in legs],
+            "climb_m_s": [leg.climb for leg in legs],
+            "power_w": [leg.power for leg in legs],
+        }
+        gliding = np.array([leg.kind == GLIDE for leg in legs])
+        for prefix, case in (("predicted", self.given), ("fitted", self.case)):
+            if case is not None and legs:
+                with np.errstate(all="ignore"):
+                    expected = predicted(Variants(case, {}), legs)[0]
+                table[f"{prefix}_climb_m_s"] = np.where(gliding, expected, np.nan)
+                table[f"{prefix}_power_w"] = np.where(gliding, np.nan, expected)
+        return {name: np.asarray(column) for name, column in table.items()}
+
+    def summary(self) -> dict[str, Any]:
+        level, climb, glide = self.pool.best_level, self.pool.climb, self.pool.glide
+        return {
+            "format_version": FORMAT_VERSION,
+            "measured_saving": self.measured_saving,
+            "measured_interval": self.measured_interval and list(self.measured_interval),
+            "verdict": self.verdict,
+            "repeats": self.repeats,
+            "repeats_needed": self.repeats_needed,
+            "airborne_s": self.airborne,
+            "level_speed_m_s": level and level.true_speed,
+            "level_power_w": level and level.power,
+            "sink_m_s": glide and -glide.climb,
+            "climb_m_s": climb and climb.climb,
+            "climb_power_w": climb and climb.power,
+            "level_flight": [
+                {
+                    "speed_m_s": leg.true_speed,
+                    "power_w": leg.power,
+                    "power_error_w": self.pool.error_of(leg),
+                }
+                for leg in self.pool.by_speed
+            ],
+            "signals": [{"log": track.log.source, **track.log.signals} for track in self.tracks],
+            "notes": self.notes,
+        }
+
+    def _notes(self) -> Iterator[str]:
+        pool, own = self.pool, self.comparison
+        for track in self.tracks:
+            yield from (*track.log.notes, *track.notes)
+        if any(note.startswith(MADE_UP) for track in self.tracks for note in track.log.notes):
+            yield "No saving is measured from such a current, and no case is fitted to it."
+            return
+        if own is None:
+            yield (
+                f"A saving takes {FEWEST_REPEATS} climbs that go straight into a glide of 10 m or "
+                "more, at under 1.25 times the climb's speed, and a level leg. "
+                f"This has {self.repeats} such and {len(pool.levels)} level legs. "
+                "`autopilot --home` writes a test flight that has them."
+            )
+        elif abs(own.correction - 1) > _SLIGHT:
+            level = own.level
+            yield (
+                f"The level legs, at {level.speed:.1f} m/s indicated and {level.load:.2f} g, were "
+                f"corrected to the cycles' height and bank, and to {own.speed:.1f} m/s: "
+                f"{own.power:.3g} W for {level.power:.3g} W. That widens the interval. Against "
+                f"those legs as flown the cycles save {own.uncorrected:.0%}, which is no fair test."
+            )
+        if pool.noise.size > ROUGH_AIR:
+            yield (
+                f"The air was rough: it rose and sank by {pool.noise.size:.2f} m/s over a minute, "
+                "and calm air does by 0.12. That widens the interval. Fly at dawn."
+            )
+        if own and pool.reads_nothing_in_glides:
+            yield (
+                "The current reads exactly 0 in the glides, so the sensor may hide an offset, and "
+                "with it a gain. That raises the interval's top. Set its zero a little above 0."
+            )
+        if own and (zero := self._zero()) and abs(zero) > _SLIGHT * own.power:
+            yield f"The glides show that the power reads {zero:+.2g} W off, which is allowed for."
+        if self.given and self.fit is None:
+            yield "The case was not fitted, since that takes a level leg."
+        elif self.fit and self.case is None:
+            worst = self.fit.worst
+            yield (
+                "No values within the case's ranges explain this flight, so no case was fitted. "
+                f"The {worst.kind} at {worst.true_speed:.1f} m/s misses most. Check the mass, the "
+                "payload, the propeller and the sensors, or give cd0 and others a low and a high."
+            )

@@ -1,0 +1,191 @@
+"""Flight under a plain autopilot: two heights switch the throttle, and pitch holds the speed.
+
+The path angle is commanded to where the speed would be steady, and trimmed by the speed's error.
+Limiters hold the path angle, the pitch, the load and α. The speeds and heights have none.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from pyomo_uav.aircraft import Case, LevelFlight, ParabolicWing
+from pyomo_uav.aircraft.air import SEA_LEVEL_DENSITY
+from pyomo_uav.aircraft.engines import taped
+from pyomo_uav.solvers import replay
+from pyomo_uav.support.arrays import Array
+
+# In phugoid periods: the time constants of the path angle and of the speed.
+_PATH_LAG, _SPEED_LAG = 0.025, 0.25
+# In seconds: no small aircraft's pitch loop is quicker.
+_QUICKEST = 0.2
+_STEPS_PER_LAG, _STEPS_PER_CALL = 1.5, 256
+# A limiter acts this share inside its limit.
+_INSIDE = 2e-3
+STATES = ("time", "x", "z", "gamma", "speed", "spool", "used", "burning")
+_OUTPUTS = ("alpha", "thrust", "load")
+
+
+class Setting(NamedTuple):
+    """The speeds are equivalent airspeeds, which is what an autopilot holds."""
+
+    climb_speed: float
+    throttle: float
+    glide_speed: float
+    low: float
+    high: float
+
+
+class Lap(NamedTuple):
+    """One cycle from the start of a burn. Each step has a row for its start and for its end.
+
+    ``closure`` is how far the speed and the path angle end from where they began.
+    """
+
+    columns: dict[str, Array]
+    closure: float
+
+    @property
+    def period(self) -> float:
+        return float(self.columns["time"][-1])
+
+    @property
+    def burn(self) -> float:
+        return float(self.columns["time"][self.columns["burning"] > 0.5].max())
+
+
+class Autopilot:
+    def __init__(self, case: Case, level: LevelFlight) -> None:
+        self._case, self._level = case, level
+        # On a circle the optimiser puts a floor under α, with which a fast climb cannot level off.
+        self._angles = case.wing_alpha_range[0], case.alpha_range[1]
+        #: The path angle's time constant, in seconds.
+        self.lag = max(_PATH_LAG * level.phugoid_period, _QUICKEST)
+        self._step = self.lag / _STEPS_PER_LAG
+        state, setting = casadi.SX.sym("state", len(STATES)), casadi.SX.sym("setting", 5)
+        motion = casadi.Function(
+            "motion",
+            [state, setting],
+            self._motion(casadi.vertsplit(state), Setting(*casadi.vertsplit(setting))),
+            {"cse": True},
+        )
+        self._steps = self._one_step(motion, state, setting).mapaccum(_STEPS_PER_CALL)
+
+    def lap(self, setting: Setting, count: int, longest: float) -> Lap | None:
+        """The last of so many cycles from a steady glide, or None if one lasts over ``longest``."""
+        case, level = self._case, self._level
+        speed = true_airspeed(case, setting.glide_speed, setting.low)
+        state = [0, 0, setting.low, -level.sink_rate / level.speed, speed, 0, 0, 1]
+        blocks, starts = [], np.zeros(1, dtype=int)
+        while len(starts) <= count:
+            states, rows = self._steps(state, list(setting))
+            state = states[:, -1].nonzeros()
+            if not np.isfinite(state).all() or state[0] > (count + 1) * longest + self._horizon:
+                return None
+            blocks.append(np.reshape(rows.nonzeros(), (2 * _STEPS_PER_CALL, -1)))
+            burning = np.concatenate([block[:, len(STATES) - 1] for block in blocks])
+            starts = np.append(0, np.flatnonzero(np.diff(burning) > 0) + 1)
+        table = np.vstack(blocks)[starts[count - 1] : starts[count]]
+        columns = dict(zip((*STATES, *_OUTPUTS), table.T, strict=True))
+        for name in ("time", "x", "used"):
+            columns[name] = columns[name] - columns[name][0]
+        gamma, speeds = (columns[name][-1] - columns[name][0] for name in ("gamma", "speed"))
+        return Lap(columns, float(max(abs(gamma), abs(speeds) / level.speed)))
+
+    @property
+    def _horizon(self) -> float:
+        return _STEPS_PER_CALL * self._step
+
+    def _one_step(self, motion: Any, state: Any, setting: Any) -> Any:
+        """Runge and Kutta's classical step, cut short to end on a switching height."""
+        z, burning = state[STATES.index("z")], state[-1]
+        first, before = motion(state, setting)
+        toward = 2 * burning - 1
+        goal = casadi.if_else(burning, setting[4], setting[3])
+        gap, rate = toward * (goal - z), toward * first[STATES.index("z")]
+        step = casadi.if_else(rate * self._step > gap, gap / casadi.fmax(rate, 1e-9), self._step)
+        step = casadi.fmax(step, 1e-3 * self._step)
+        second = motion(state + step / 2 * first, setting)[0]
+        third = motion(state + step / 2 * second, setting)[0]
+        fourth = motion(state + step * third, setting)[0]
+        end = state + step / 6 * (first + 2 * second + 2 * third + fourth)
+        arrived = toward * (goal - end[STATES.index("z")]) < 1e-4
+        following = casadi.vertcat(end[:-1], casadi.if_else(arrived, 1 - burning, burning))
+        rows = casadi.densify(casadi.vertcat(state, before, end, motion(end, setting)[1]))
+        return casadi.Function("step", [state, setting], [following, rows], {"cse": True})
+
+    def _motion(self, state: list[Any], setting: Setting) -> list[Any]:
+        case, engine, g = self._case, self._case.powerplant, self._case.gravity
+        _, _, z, gamma, speed, spool, _, burning = state
+        density, command = case.density_at(z), burning * setting.throttle
+        pressure = density / 2 * speed**2
+        thrust, used = _outputs(engine, spool if case.spool_time else command, speed, density)
+        if engine.stops:
+            thrust = casadi.if_else(burning, thrust, -engine.stopped_drag_area * pressure)
+            used = casadi.if_else(burning, used, case.gliding_power)
+        per_lift = pressure * case.wing_area / case.weight
+        inward = (speed * casadi.cos(gamma)) ** 2 / (g * (case.loiter_radius or math.inf))
+        held = casadi.if_else(burning, setting.climb_speed, setting.glide_speed)
+        error = speed - true_airspeed(case, held, z)
+        alpha = self._elevator(gamma, speed, error, thrust / case.weight, per_lift, inward)
+
+        load, drag = (per_lift * coefficient for coefficient in case.wing.coefficients(alpha))
+        upward = casadi.sqrt(casadi.fmax(load**2 - inward**2, 0)) if case.loiter_radius else load
+        rates = [
+            1,
+            speed * casadi.cos(gamma),
+            speed * casadi.sin(gamma),
+            g / speed * (upward - casadi.cos(gamma)),
+            thrust / case.mass - g * (drag + casadi.sin(gamma)),
+            (command - spool) / max(case.spool_time or 0, self._step / 2),
+            used,
+            0,
+        ]
+        return [casadi.vertcat(*rates), casadi.vertcat(alpha, thrust, load)]
+
+    def _elevator(
+        self, gamma: Any, speed: Any, error: Any, push: Any, per_lift: Any, inward: Any
+    ) -> Any:
+        """The α that is flown. ``push`` is the thrust, and ``per_lift`` a C_L of 1, in weights."""
+        case, g, inside = self._case, self._case.gravity, 1 - _INSIDE
+        steepest, pitch = (
+            (row or math.pi / 2) * inside for row in (case.gamma_max, case.pitch_max)
+        )
+        steady = self._alpha_for(casadi.hypot(casadi.cos(gamma), inward) / per_lift)
+        excess = push - per_lift * case.wing.coefficients(steady)[1]
+        trim = error / (g * _SPEED_LAG * self._level.phugoid_period)
+        wanted = casadi.asin(_within(excess + trim, -0.9, 0.9))
+        wanted = _within(_within(wanted, -pitch - steady, pitch - steady), -steepest, steepest)
+        load = casadi.cos(gamma) + speed / g * (wanted - gamma) / self.lag
+        if case.loiter_radius:
+            load = casadi.hypot(casadi.fmax(load, 0), inward)
+        least = -math.inf if case.load_factor_min is None else case.load_factor_min + _INSIDE
+        load = _within(load, least, (case.load_factor_max or math.inf) * inside)
+        alpha = _within(self._alpha_for(load / per_lift), -pitch - gamma, pitch - gamma)
+        return _within(alpha, *self._angles)
+
+    def _alpha_for(self, lift: Any) -> Any:
+        wing = self._case.wing
+        angles = np.linspace(*self._angles, 2 if isinstance(wing, ParabolicWing) else 25)
+        # A fit may dip just before the stall, and an inverse needs it to rise.
+        lifts = np.maximum.accumulate(wing.coefficients(angles)[0]) + 1e-9 * np.arange(len(angles))
+        slopes = (np.diff(angles) / np.diff(lifts)).tolist()
+        pieces = zip(slopes, lifts.tolist(), lifts[1:].tolist(), strict=False)
+        return float(angles[0]) + sum(k * (_within(lift, a, b) - a) for k, a, b in pieces)
+
+
+def true_airspeed(case: Case, equivalent: Any, height: Any) -> Any:
+    return equivalent * (SEA_LEVEL_DENSITY / case.density_at(height)) ** 0.5
+
+
+def _within(x: Any, low: Any, high: Any) -> Any:
+    return casadi.fmin(casadi.fmax(x, low), high)
+
+
+def _outputs(engine: Any, throttle: Any, speed: Any, density: Any) -> list[Any]:
+    """Thrust and consumption in CasADi. A user's engine is written with Pyomo's functions."""
+    tape, point = taped(engine), {"throttle": throttle, "speed": speed, "density": density}
+    leaves = [casadi.SX(point[name]) for name in tape.variables]
+    steps = replay(tape.shape, leaves, map(casadi.SX, tape.constants))
+    return [steps[output] for output in tape.outputs]
