@@ -23,6 +23,7 @@ lint: $(VENV)/.installed-test
 
 bench: $(VENV)/.installed .venv-yapss/.installed
 	$(BIN)/python runs/benchmark/main.py .venv-yapss/bin/python
+	$(BIN)/python runs/benchmark/within_limits.py .venv-yapss/bin/python
 	$(BIN)/python runs/benchmark/large_models.py
 
 clean:

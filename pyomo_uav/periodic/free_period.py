@@ -33,8 +33,8 @@ def solve_with_a_real_period(problem: Problem, solve: Solve, tolerance: float) -
         return _with_its_laps(period.with_its_bound(period.best()))
     # The period may be a formula of several variables.
     solution = solve(problem)
-    found = solution.candidate
-    if _pace(found, found.scalars) < _VANISHED * _pace(found, scalars):
+    cycle = solution.candidate
+    if _pace(cycle, cycle.scalars) < _VANISHED * _pace(cycle, scalars):
         raise _refusal("The period")
     return _with_its_laps(solution)
 
@@ -73,10 +73,10 @@ class _Period:
             except NotSolved as error:
                 failure = error
                 continue
-            found = solution.candidate
-            if math.isclose(found.scalars[position], floor, rel_tol=_ON_THE_FLOOR):
-                collapsed = collapsed or found
-            elif collapsed is None or not collapsed.beats(found, self.tolerance):
+            cycle = solution.candidate
+            if math.isclose(cycle.scalars[position], floor, rel_tol=_ON_THE_FLOOR):
+                collapsed = collapsed or cycle
+            elif collapsed is None or not collapsed.beats(cycle, self.tolerance):
                 return solution
         if collapsed is None and failure is not None:
             raise failure
@@ -97,7 +97,7 @@ class _Period:
     def _within(self, lower: float, upper: float) -> PeriodicSolution:
         """IPOPT's first steps can throw the period onto a bound, past a better cycle.
 
-        So an answer there meets a rival, whose shape was settled before its period was set free.
+        So an answer there is compared with one that settled before its period was set free.
         """
         name = self.problem.equations.scalars[self.position]
         free = self.problem.with_bounds(name, lower, upper)
@@ -111,20 +111,20 @@ class _Period:
         ended = solution.candidate.scalars[self.position]
         if np.isclose(ended, [lower, upper], atol=0).any() and not np.isclose(ended, self.usual):
             with suppress(SolveError):
-                held = self.solve(self.problem.with_bounds(name, self.usual, self.usual))
-                rival = self.solve(free, held)
-                if rival.candidate.beats(solution.candidate, self.tolerance):
-                    return as_one_lap(rival, one_lap, self.tolerance)
+                fixed = self.solve(self.problem.with_bounds(name, self.usual, self.usual))
+                freed = self.solve(free, fixed)
+                if freed.candidate.beats(solution.candidate, self.tolerance):
+                    return as_one_lap(freed, one_lap, self.tolerance)
         return solution
 
 
-def _pace(found: Candidate, scalars: Array) -> float:
+def _pace(cycle: Candidate, scalars: Array) -> float:
     """How fast the states would move, per horizon, a little way off the cycle."""
-    problem, sizes = found.problem, found.scales.columns
-    points = found.path.values[:, 0, : len(sizes)] + 0.1 * sizes * np.sqrt(
+    problem, sizes = cycle.problem, cycle.scales.columns
+    points = cycle.path.values[:, 0, : len(sizes)] + 0.1 * sizes * np.sqrt(
         np.arange(len(sizes)) + 1
     )
-    rates = problem.along(points, found.path.breaks[:-1], scalars)[0]
+    rates = problem.along(points, cycle.path.breaks[:-1], scalars)[0]
     return float(np.abs(rates / sizes[: rates.shape[-1]]).max())
 
 

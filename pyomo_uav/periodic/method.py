@@ -78,9 +78,9 @@ class Method:
             return answer
         raise self.failures[0]
 
-    def better_than(self, rival: Answer | None, guesses: list[Candidate]) -> Answer | None:
-        """The best cycle that the guesses lead to, if it beats the rival."""
-        to_beat = rival and rival.checked.candidate
+    def better_than(self, incumbent: Answer | None, guesses: list[Candidate]) -> Answer | None:
+        """The best cycle that the guesses lead to, if it beats the incumbent."""
+        to_beat = incumbent and incumbent.checked.candidate
         if needs_fixed_cells(guesses[0].problem):
             answers = self._on_fixed_cells(guesses)
         else:

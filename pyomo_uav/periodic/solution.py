@@ -37,37 +37,37 @@ def frame(columns: Any, times: Array | None = None) -> pd.DataFrame:
 
 
 def _without_the_model(result: object) -> dict[str, Any]:
-    return {name: held for name, held in vars(result).items() if name != "model"}
+    return {name: value for name, value in vars(result).items() if name != "model"}
 
 
 @dataclass(frozen=True, eq=False)
 class FourierStage:
     """One Fourier mesh on the way to the answer. It has not been checked, and is no result."""
 
-    _found: Candidate
+    _solution: Candidate
 
     @property
     def nodes(self) -> int:
-        return self._found.nodes
+        return self._solution.nodes
 
     @property
     def objective(self) -> float:
-        return self._found.objective
+        return self._solution.objective
 
     @property
     def period(self) -> float:
-        return self._found.period
+        return self._solution.period
 
     @cached_in_turn
     def samples(self) -> pd.DataFrame:
         """Every variable at the nodes."""
         shares = fourier.nodes(self.nodes, 1.0)
-        return frame(self._found.columns_at(shares), self._found.clock(shares))
+        return frame(self._solution.columns_at(shares), self._solution.clock(shares))
 
     @cached_in_turn
     def model(self) -> Any:
         """The scaled NLP, with its rows of the Fourier integration matrix."""
-        return pyomo_model(self._found)
+        return pyomo_model(self._solution)
 
     def __getstate__(self) -> dict[str, Any]:
         return _without_the_model(self)
@@ -95,7 +95,7 @@ class PeriodicSolution:
         self.candidate, self._test = checked.candidate, test
         self.objective = checked.candidate.objective
         self.check, self.error_estimate = checked.check, checked.error
-        self.stages = [FourierStage(found) for found in meshes]
+        self.stages = [FourierStage(mesh) for mesh in meshes]
         self.solver = solver.name
         self.sampled_every = max(checked.candidate.problem.reading.sampled.values(), default=None)
         self.is_steady = checked.candidate.is_steady

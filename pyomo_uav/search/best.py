@@ -18,7 +18,7 @@ from pyomo_uav.periodic import (
 )
 from pyomo_uav.search.burns import GLIDE, heights_of, modes, shortest_burn
 from pyomo_uav.search.continuation import Curve
-from pyomo_uav.search.multistart import exact_cycle, ranked, rough_cycles
+from pyomo_uav.search.multistart import exact_cycle, made_exact, ranked, rough_cycles
 from pyomo_uav.search.neighbours import Neighbour, as_a_neighbour, from_a_neighbour
 from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
 from pyomo_uav.search.solves import LEAST_SAVING, Rough, Settings, Solves
@@ -166,8 +166,8 @@ def _started_at_a_burn(solves: Solves, window: Window, best: PeriodicSolution) -
     gliding = modes(cycle, solves.level) == GLIDE
     if cycle.mesh is None or not gliding.any() or gliding.all() or (gliding[-1] and not gliding[0]):
         return best
-    bracket = Window(min(window.shortest, best.period), window.longest)
-    return solves.solve(bracket, cycle.with_level("throttle", gliding, LOW)) or best
+    laps = Window(min(window.shortest, best.period), window.longest)
+    return made_exact(solves, cycle.with_level("throttle", gliding, LOW), laps) or best
 
 
 def _as_shortest_cycle(solves: Solves, best: PeriodicSolution) -> PeriodicSolution:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pyomo_uav.aircraft import Window, shortest_lap
 from pyomo_uav.periodic import PeriodicSolution
-from pyomo_uav.search.solves import SAME_VALLEY, Rough, Solves
+from pyomo_uav.search.solves import SAME_VALLEY, Rough, Solves, around, is_at_an_end
 from pyomo_uav.search.starts import starts_for
 
 _log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def exact_cycle(solves: Solves, ranking: list[Ranked]) -> PeriodicSolution | Non
         if best and not solves.may_beat(entry.cycle, best):
             break
         solves.settings.report("Making the best cycle exact", 0.8)
-        cycle = _solved(solves, entry)
+        cycle = made_exact(solves, *entry)
         if cycle is not None and (best is None or solves.saving(cycle) > solves.saving(best)):
             best = cycle
     return best
@@ -73,11 +73,19 @@ def _fitted(solves: Solves, window: Window, cycle: Rough) -> list[Ranked]:
     return [Ranked(cycle, lap) for cycle, lap in stretched if cycle and solves.saves(cycle)]
 
 
-def _solved(solves: Solves, entry: Ranked) -> PeriodicSolution | None:
-    """With a free period a faint cycle can slip into level flight. Its period is then fixed."""
-    start, window = entry
-    cycle = solves.solve(window, start)
-    if solves.saves(cycle) or window.shortest == window.longest:
+def made_exact(solves: Solves, start: Rough, window: Window) -> PeriodicSolution | None:
+    """With a free period a faint cycle can slip into level flight, or into a climb to thinner air.
+
+    Its period is then fixed.
+    """
+    bracket = around(start.period, window)
+    cycle = solves.solve(bracket, start)
+    if window.shortest == window.longest:
         return cycle
+    if cycle and solves.saves(cycle):
+        if not is_at_an_end(cycle, bracket, window):
+            return cycle
+        if solves.saving(cycle) > solves.saving(start):
+            return solves.solve(window, cycle) or cycle
     period = window.clip(start.period)
     return solves.solve(Window(period, period), start)

@@ -22,8 +22,8 @@ def require_an_aircraft(model: Any) -> None:
             "solve takes a Case from read_case, or a model from build_model. "
             "For any other periodic model, use solve_periodic."
         )
-    own = model.per_metre if model.case.seeks_range else model.fuel_rate
-    if not model.objective.active or model.objective.expr is not own:
+    cost = model.per_metre if model.case.seeks_range else model.fuel_rate
+    if not model.objective.active or model.objective.expr is not cost:
         raise InputError("The model's objective is no longer its fuel rate. Use solve_periodic.")
 
 

@@ -1,10 +1,9 @@
 """One measurement of this package per process:  python jobs.py NAME ARGUMENT…
 
-Prints its figures as JSON, with the process's peak memory.
+Prints its figures as JSON.
 """
 
 import json
-import resource
 import sys
 import tempfile
 import time
@@ -89,8 +88,9 @@ def band_grid(name):
 
 
 def band_cases(name):
-    if name == "fleet":
-        return [fleet.small_uav(seed) for seed in range(24)]
+    if name.startswith("fleet"):
+        first = int(name.split()[1])
+        return [fleet.small_uav(seed) for seed in range(first, first + 24)]
     case, vary = band_grid(name)
     return [case.replace(**dict(zip(vary, row, strict=True))) for row in product(*vary.values())]
 
@@ -115,12 +115,12 @@ def write_fleet(path, name):
     return {}
 
 
-def in_a_band():
-    cases = band_cases("fleet")
-    solve(cases[0])
-    cycles, seconds = zip(*[timed(partial(solve, case)) for case in cases], strict=True)
+def in_a_band(name, tolerance):
+    cases, solved = band_cases(name), partial(solve, tolerance=float(tolerance))
+    solved(cases[0])
+    cycles, seconds = zip(*[timed(partial(solved, case)) for case in cases], strict=True)
     return {
-        "seconds": [own for (own,) in seconds],
+        "seconds": [each for (each,) in seconds],
         "consumption": [cycle.consumption for cycle in cycles],
         "level": [cycle.level.consumption for cycle in cycles],
     }
@@ -154,10 +154,10 @@ def copy_of(case):
     return replace(case, **{name: table and replace(table) for name, table in tables.items()})
 
 
-def band_sweep(name):
+def band_sweep(name, tolerance):
     case, vary = band_grid(name)
     sweep(case, {"mass": [case.mass / 2]}, jobs=1)  # First costs are left out, on both sides.
-    rows, seconds = timed(lambda: sweep(case, vary, jobs=1))
+    rows, seconds = timed(lambda: sweep(case, vary, jobs=1, tolerance=float(tolerance)))
     return {"seconds": seconds, "cases": len(rows), "verified": int(rows["verified"].sum())}
 
 
@@ -198,10 +198,4 @@ def read_log(path, reader):
 
 
 if __name__ == "__main__":
-    figures = globals()[sys.argv[1]](*sys.argv[2:])
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    print(
-        json.dumps(
-            {**figures, "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit}
-        )
-    )
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

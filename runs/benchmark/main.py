@@ -4,7 +4,6 @@ Every measurement has its own process and one BLAS thread. Results go to runs/ou
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,32 +14,11 @@ from statistics import median
 from aerosonde import BEST_FUEL_RATE
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from processes import ENVIRONMENT, HERE, ours, run
 
-HERE, OUT = Path(__file__).parent, Path(__file__).parents[1] / "out"
-ENVIRONMENT = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+OUT = HERE.parent / "out"
 # A shared machine's speed wanders, so the solves that are compared take turns.
 ROUNDS = 3
-BAND_SWEEPS = {
-    "0 cd0": "an electric aircraft",
-    "1 cd0": "a piston aircraft",
-    "2 cd0": "a jet",
-    "0 band": "the electric one, by band",
-}
-# In points of saving: a lead of the peer's that is looked into.
-CLEAR_LEAD = 0.05
-
-
-def run(*command):
-    start = time.perf_counter()
-    output = subprocess.run(
-        list(map(str, command)), env=ENVIRONMENT, check=True, capture_output=True, text=True
-    ).stdout
-    return {**json.loads(output), "process": time.perf_counter() - start}
-
-
-def ours(*arguments):
-    print("pyomo-uav:", *arguments, file=sys.stderr)
-    return run(sys.executable, HERE / "jobs.py", *arguments)
 
 
 def measure(yapss_python):
@@ -61,8 +39,6 @@ def measure(yapss_python):
     ]
     return {
         "rounds": rounds,
-        "fleet": within_limits(yapss_python),
-        "band sweeps": {name: band_sweep(yapss_python, name) for name in BAND_SWEEPS},
         "powertrains": ours("powertrains"),
         "sweep command": sweep_command(),
         "sweeps": {
@@ -83,32 +59,6 @@ def measure(yapss_python):
     }
 
 
-def peer_on(yapss_python, name, *arguments):
-    print("YAPSS:", name, *arguments, file=sys.stderr)
-    with tempfile.TemporaryDirectory() as folder:
-        ours("write_fleet", path := Path(folder) / "fleet.json", name)
-        return run(yapss_python, HERE / "peer_fleet.py", path, *arguments)
-
-
-def within_limits(yapss_python):
-    """A coarse mesh can show a gain that is not there, so a clear lead is solved on a finer one."""
-    own, peer = ours("in_a_band"), peer_on(yapss_python, "fleet")
-
-    def lead(place, consumption):
-        return consumption and 100 * (own["consumption"][place] - consumption) / own["level"][place]
-
-    leads = dict(enumerate(map(lead, range(len(own["level"])), peer["consumption"])))
-    doubted = [place for place, points in leads.items() if points and points > CLEAR_LEAD]
-    if doubted:
-        finer = peer_on(yapss_python, "fleet", 4, *doubted)["consumption"]
-        leads |= dict(zip(doubted, map(lead, doubted, finer), strict=True))
-    return {"ours": own, "peer": peer, "leads": list(leads.values()), "doubted": doubted}
-
-
-def band_sweep(yapss_python, name):
-    return {"ours": ours("band_sweep", name), "peer": peer_on(yapss_python, name)}
-
-
 def sweep_command():
     grid = ["--vary", "cd0=0.025:0.035:20", "--vary", "mass=11:16:20", "--jobs", "1"]
     with tempfile.TemporaryDirectory() as folder:
@@ -118,14 +68,7 @@ def sweep_command():
         return time.perf_counter() - start
 
 
-def rows_within_limits(found):
-    own, peer = (found["fleet"][side]["seconds"] for side in ("ours", "peer"))
-    yield "The fleet within limits, median / YAPSS's (s)", median(own), median(peer)
-    yield "Its longest / YAPSS's median (s)", max(own), median(peer)
-    for name, sweep in found["band sweeps"].items():
-        rate = sweep["ours"]["cases"] / sweep["ours"]["seconds"][0]
-        label = f"Cases per second in a band, {BAND_SWEEPS[name]} / YAPSS's"
-        yield label, rate, 1 / median(sweep["peer"]["seconds"])
+def rows_of_special_cases(found):
     for name in ("motor", "deck"):
         times = (repeated(found["powertrains"][kind]) for kind in (name, "disc"))
         yield f"A case with a {name} / with the built-in propeller (s)", *times
@@ -174,7 +117,7 @@ def table(found):
         ("The same, each first in its process (s)", first["band"], first["ours"]),
         ("Cases per second in a sweep of 400 / YAPSS's", 1 / each[0], 1 / repeated(*of["yapss"])),
         ("The same as a whole command", 400 / found["sweep command"], 1 / repeated(*of["yapss"])),
-        *rows_within_limits(found),
+        *rows_of_special_cases(found),
         ("Cases per second on two cores / on one", 1 / each[1], 1 / each[0]),
         ("Time per case in 2,000 / in 400 (s)", each[2], each[0]),
         ("Peak memory of 2,000 / of 400 (MB)", large["megabytes"], small["megabytes"]),
@@ -197,9 +140,6 @@ def table(found):
         [
             *lines,
             f"\nOne solve peaks at {of['ours'][0]['megabytes']:.0f} MB.",
-            f"YAPSS leads on the fleet by at most {max(filter(None, found['fleet']['leads'])):.3f} "
-            f"points. It did not converge on {found['fleet']['leads'].count(None)}, and "
-            f"{len(found['fleet']['doubted'])} were solved again on a finer mesh.",
             f"{sum(s['verified'] for s in sweeps)} of {sum(s['cases'] for s in sweeps)} "
             "sweep rows are verified, "
             f"and 30 of them are within {max(s['drift'] for s in sweeps):.0e} of cold solves.",

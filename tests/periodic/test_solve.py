@@ -127,7 +127,7 @@ def test_missing_arcs_are_added_and_spare_ones_dropped(times):
     m = model(
         "x", {"u": (-1, 1)}, lambda m, t: [m.u[t] - m.x[t]], lambda m, t: -m.x[t] * math.sin(2 * t)
     )
-    start = solve_periodic(m).stages[0]._found
+    start = solve_periodic(m).stages[0]._solution
     switches = [Switch(time / TWO_PI, (HIGH, LOW)[n % 2]) for n, time in enumerate(times)]
     checked = solve_on_arcs(
         start,

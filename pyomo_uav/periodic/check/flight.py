@@ -25,13 +25,13 @@ from pyomo_uav.support.arrays import Array
 
 # The integrator's own error must be far below what it is asked to confirm.
 _MARGIN = 1e-4
-# Limits are looked at this many times per cycle at least, and per cell at most.
-_LOOKS, _MOST_LOOKS_PER_CELL = 1000, 24
+# Limits are sampled this many times per cycle at least, and per cell at most.
+_SAMPLES, _MOST_SAMPLES_PER_CELL = 1000, 24
 
 
 @dataclass(frozen=True)
 class Flown:
-    """``points`` has the axes (cell, look, column), with passive states after the columns."""
+    """``points`` has the axes (cell, sample, column), with passive states after the columns."""
 
     times: Array
     points: Array
@@ -55,8 +55,8 @@ def fly(
     equations = problem.equations
     states, solved = len(equations.states), _solved_algebraics(equations)
     cells, count = path.values.shape[:2]
-    looks = int(np.clip(_LOOKS // cells, 5, _MOST_LOOKS_PER_CELL))
-    shares = np.linspace(0, 1, looks + 1)
+    samples = int(np.clip(_SAMPLES // cells, 5, _MOST_SAMPLES_PER_CELL))
+    shares = np.linspace(0, 1, samples + 1)
     given = path.values[..., states + solved : len(equations.columns)]
     series = (lobatto(count).to_legendre @ given).reshape(cells, -1)
     # Within a cell each signal is a polynomial, and so this many values are all of it.
@@ -66,12 +66,12 @@ def fly(
     sizes = np.append(scales.columns[:states], scales.scalars[equations.integral_slice])
     shared = np.concatenate([sizes, scalars, problem.constants, [problem.length]]).tolist()
 
-    running = np.full((cells, looks + 1, len(sizes)), np.nan)
+    running = np.full((cells, samples + 1, len(sizes)), np.nan)
     points = lagrange(count, shares) @ path.values
     here = np.append(path.values[0, 0, :states], np.zeros(len(equations.integrals)))
 
     def integrator(stiff: bool) -> Any:
-        kind = count, terms, looks, tolerance * _MARGIN, stiff
+        kind = count, terms, samples, tolerance * _MARGIN, stiff
         return equations.functions.built(kind, lambda: _integrator(equations, *kind))
 
     stiff, jumps = False, np.zeros(states)
@@ -81,14 +81,14 @@ def fly(
             here = np.append(path.values[cell, 0, :states], here[states:])
         inputs = [*path.breaks[cell : cell + 2], *here[:states], *series[cell], *shared]
         start = path.values[cell, 0, states : states + solved].tolist()
-        found = None if stiff else integrated(integrator(stiff=False), p=inputs, z0=start)
-        if found is None:
-            found, stiff = integrated(integrator(stiff=True), p=inputs, z0=start), True
-        if found is None:
+        leg = None if stiff else integrated(integrator(stiff=False), p=inputs, z0=start)
+        if leg is None:
+            leg, stiff = integrated(integrator(stiff=True), p=inputs, z0=start), True
+        if leg is None:
             break
-        running[cell] = here + np.reshape(found["xf"].nonzeros(), (looks + 1, -1)) * sizes
+        running[cell] = here + np.reshape(leg["xf"].nonzeros(), (samples + 1, -1)) * sizes
         points[cell, :, states : states + solved] = np.reshape(
-            found["zf"].nonzeros(), (looks + 1, solved)
+            leg["zf"].nonzeros(), (samples + 1, solved)
         )
         here = running[cell, -1]
 
@@ -107,7 +107,7 @@ def _solved_algebraics(equations: Equations) -> int:
 
 
 def _integrator(
-    equations: Equations, count: int, terms: int, looks: int, accuracy: float, stiff: bool
+    equations: Equations, count: int, terms: int, samples: int, accuracy: float, stiff: bool
 ) -> Any:
     """Crosses one cell. Its unknowns are the scaled changes since the cell's start."""
     states, solved = len(equations.states), _solved_algebraics(equations)
@@ -154,7 +154,7 @@ def _integrator(
         "disable_internal_warnings": True,
         "show_eval_warnings": False,
     }
-    grid = np.linspace(0, 1, looks + 1).tolist()
+    grid = np.linspace(0, 1, samples + 1).tolist()
     if solved:
         return casadi.integrator(
             "fly", "idas", {**system, "z": algebraics, "alg": residuals}, 0, grid, options

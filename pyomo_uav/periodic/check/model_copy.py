@@ -54,8 +54,8 @@ def _set_values(families: Families, candidate: Candidate) -> None:
         if name in columns:
             values = columns[name].tolist()
             values[-1] = values[-1] if name in moves_on else values[0]
-            for at, found in zip(times, values, strict=True):
-                family[at].set_value(found, skip_validation=True)
+            for at, number in zip(times, values, strict=True):
+                family[at].set_value(number, skip_validation=True)
         elif name in scalars:
             family[None].set_value(scalars[name], skip_validation=True)
 

@@ -244,6 +244,6 @@ class ArcNlp(Nlp):
                 slack = (at_nodes[imposed, :, which] - bound) / scales.columns[which]
             duals = self.duals((kind, which)).reshape(len(imposed), -1)[:, : len(INNER)]
             products = np.abs(duals * (slack @ _AT_COEFFICIENTS.T))
-            # The barrier leaves a product of about IPOPT's tolerance on every row, held or not.
+            # The barrier leaves a product of about IPOPT's tolerance on every row, active or not.
             losses[imposed] += np.where(products > self._accuracy, products, 0).sum(axis=1)
         return losses / OBJECTIVE_WEIGHT

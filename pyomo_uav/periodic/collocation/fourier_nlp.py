@@ -105,10 +105,10 @@ class FourierNlp(Nlp):
         states = len(self.equations.states)
         times, path = np.linspace(0, 1, count + 1), guess.path
         if sets_phase:
-            # The cycle starts where its liveliest state peaks.
-            liveliest = int(np.argmax(guess.swing * ~self.equations.drifts - self.equations.drifts))
-            assign(self.model.marks_start.values(), np.eye(states)[liveliest])
-            peak = times[np.argmax(path(times[:-1])[:, liveliest])]
+            # The cycle starts where the state with the widest swing peaks.
+            widest = int(np.argmax(guess.swing * ~self.equations.drifts - self.equations.drifts))
+            assign(self.model.marks_start.values(), np.eye(states)[widest])
+            peak = times[np.argmax(path(times[:-1])[:, widest])]
             path = guess.resampled(times, 2, peak) if peak else path
         points = path(times)[:, : len(problem.lower)]
         if guess.samples is not None and not sets_phase:
@@ -178,9 +178,9 @@ def solve_on_nodes(guess: Candidate, count: int, solver: Solver) -> Candidate:
         raise
 
 
-def _rescaled(found: Candidate) -> Candidate:
-    scales = found.problem.scales_of(found.path, found.scalars, found.scales)
-    return dataclasses.replace(found, scales=scales)
+def _rescaled(solution: Candidate) -> Candidate:
+    scales = solution.problem.scales_of(solution.path, solution.scalars, solution.scales)
+    return dataclasses.replace(solution, scales=scales)
 
 
 def refine(guess: Candidate, refinement: Refinement, solver: Solver) -> list[Candidate]:

@@ -146,12 +146,12 @@ class Nlp:
             zip(*terms, strict=True),
             strict=True,
         )
-        for needed, (name, integral, own) in zip(self.layout.integrals, integrals, strict=True):
+        for needed, (name, integral, parts) in zip(self.layout.integrals, integrals, strict=True):
             if needed:
                 part.add(
                     model.quadrature,
                     (name, where),
-                    integral - SumExpression(list(own)),
+                    integral - SumExpression(list(parts)),
                     "quadrature",
                 )
         cost, shortest, *residuals = self._scaled.once(

@@ -49,7 +49,7 @@ def large_enough(guess: Candidate) -> Candidate:
         return problem.length * problem.along(points + step, path.breaks[:-1], guess.scalars)[0]
 
     now, nudges = rises(0 * sizes), np.diag(1e-6 * sizes)
-    slopes = np.array([np.abs(rises(own) - now).max(axis=0) for own in nudges])
+    slopes = np.array([np.abs(rises(nudge) - now).max(axis=0) for nudge in nudges])
     slopes = np.nan_to_num(slopes / (1e-6 * sizes[:, None]), posinf=0)
     filled = np.nan_to_num(np.abs(now), posinf=0).max(axis=0) / (1 + slopes.diagonal())
     slopes[range(states), range(states)] = 0
@@ -61,8 +61,8 @@ def large_enough(guess: Candidate) -> Candidate:
         reach = (slopes / sizes[:states]).max(axis=1)
         sizes[moves] = (1 / reach[moves]).clip(sizes[moves], most[moves])
     # Given as a path, the sizes also set the scales of the rows and of the integrals.
-    held = np.tile(np.append(sizes, guess.scales.passive), (len(points), 2, 1))
-    scales = problem.scales_of(Path(path.breaks, held), guess.scalars)
+    constant = np.tile(np.append(sizes, guess.scales.passive), (len(points), 2, 1))
+    scales = problem.scales_of(Path(path.breaks, constant), guess.scalars)
     return dataclasses.replace(guess, scales=scales)
 
 

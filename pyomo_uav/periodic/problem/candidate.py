@@ -78,8 +78,8 @@ class Candidate:
         """What one unit of the model's time stands for, if a variable stretches it."""
         if self.problem.length not in (1, 2 * np.pi):
             return None  # On a horizon in real units, such a variable is an inertia and no period.
-        found = self.problem.time_scale(self.path.values[0, 0], self.scalars)
-        return None if found is None else float(self.scalars[found[0]] ** found[1])
+        stretch = self.problem.time_scale(self.path.values[0, 0], self.scalars)
+        return None if stretch is None else float(self.scalars[stretch[0]] ** stretch[1])
 
     @property
     def period(self) -> float:

@@ -129,9 +129,9 @@ class Equations:
             unknowns = [name for name in reversed(template.series) if name not in rate_of]
             # Rates are there to be determined, and bounds are the mark of a control.
             unknowns.sort(key=lambda name: (name not in self.rate_names, limited[name]))
-            own = {name: symbols[name] for name in unknowns}
+            of_unknowns = {name: symbols[name] for name in unknowns}
             cases = partial(in_each_setting, self.signals, template.settings)
-            roles = assign_roles(equalities, own, self.rate_names, varying, cases)
+            roles = assign_roles(equalities, of_unknowns, self.rate_names, varying, cases)
             on_states = [row for row in roles.surplus if casadi.depends_on(row[1], varying)]
             if not on_states:
                 break

@@ -202,13 +202,17 @@ class Problem:
             sizes = np.where(swings > _NOISE * sizes, swung, sizes)
         sizes = _chosen(names, given, sizes, fallback, _NOISE if moves else _VANISHED)
 
-        own = slice(equations.integral_slice.start)
+        timeless = slice(equations.integral_slice.start)
         fallback = (
             earlier.scalars if earlier else _bound_sizes(self.scalar_lower, self.scalar_upper)
         )
         scalar_sizes = np.ones(len(scalars))
-        scalar_sizes[own] = _chosen(
-            equations.scalars[own], given, np.abs(scalars[own]), fallback[own], _VANISHED
+        scalar_sizes[timeless] = _chosen(
+            equations.scalars[timeless],
+            given,
+            np.abs(scalars[timeless]),
+            fallback[timeless],
+            _VANISHED,
         )
         integrals = self._integral_sizes(path, scalars)
         if earlier is None and not set(equations.template.integrals) <= set(given):
@@ -216,8 +220,8 @@ class Problem:
             nudged = np.clip(path.values[..., :count] + 0.3 * sizes[:count], self.lower, self.upper)
             integrals = np.fmax(integrals, self._integral_sizes(Path(path.breaks, nudged), scalars))
         least = _NOISE**2 if moves or earlier is None else _VANISHED
-        scalar_sizes[own.stop :] = _chosen(
-            equations.integrals, given, integrals, fallback[own.stop :], least
+        scalar_sizes[timeless.stop :] = _chosen(
+            equations.integrals, given, integrals, fallback[timeless.stop :], least
         )
         if equations.passive:
             scalar_sizes[equations.start_slice] = sizes[count:]
@@ -297,5 +301,5 @@ def _chosen(
     names: list[str], given: dict[str, float], sizes: Array, fallback: Array, least: float
 ) -> Array:
     usable = np.isfinite(sizes) & (sizes > least * fallback)
-    found = np.where(usable, sizes, fallback)
-    return np.array([given.get(name, size) for name, size in zip(names, found, strict=True)])
+    chosen = np.where(usable, sizes, fallback)
+    return np.array([given.get(name, size) for name, size in zip(names, chosen, strict=True)])

@@ -43,7 +43,9 @@ def assign_roles(
         slope = casadi.jacobian(residuals[row], symbols[column])
         # A slope that varies may pass through zero, except where it is the inertia of a rate.
         forbidden = symbols[column] if names[column] in rates else varying
-        return not any(own.is_zero() or casadi.depends_on(own, forbidden) for own in cases(slope))
+        return not any(
+            case.is_zero() or casadi.depends_on(case, forbidden) for case in cases(slope)
+        )
 
     def solve_for(row: int, column: int) -> bool:
         nonlocal residuals, formulas
@@ -124,8 +126,10 @@ def in_each_setting(signals: Any, settings: Iterable[Any], expression: Any) -> l
     """With the signals that are only ever 0 or 1 set in each way that they stand."""
     if not casadi.depends_on(expression, signals):
         return [expression]
-    own, cases = casadi.vertsplit(signals), []
+    each_signal, cases = casadi.vertsplit(signals), []
     for levels in settings:
-        values = [s if at is None else casadi.SX(at) for s, at in zip(own, levels, strict=True)]
+        values = [
+            s if at is None else casadi.SX(at) for s, at in zip(each_signal, levels, strict=True)
+        ]
         cases.append(casadi.substitute(expression, signals, stack(values)))
     return cases

@@ -31,7 +31,7 @@ def dependence(expressions: Any, symbols: Any) -> Array:
         place = {symbol.element_hash(): n for n, symbol in enumerate(casadi.vertsplit(symbols))}
         for row, expression in zip(table, rows, strict=True):
             hashes = (symbol.element_hash() for symbol in casadi.symvar(expression))
-            row[[place[own] for own in hashes if own in place]] = True
+            row[[place[key] for key in hashes if key in place]] = True
     return table
 
 

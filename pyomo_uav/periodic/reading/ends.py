@@ -66,7 +66,9 @@ class Ends:
         self, families: Families, conditions: Iterable[Condition], drifting: list[str]
     ) -> None:
         self._families, self._drifting = families, set(drifting)
-        self._integrals = {id(item) for own in families.integrals for item in own.values()}
+        self._integrals = {
+            id(item) for integral in families.integrals for item in integral.values()
+        }
         self._rows = [(row, self._formula(body - bound)) for row, body, bound in conditions]
 
     def _formula(self, expression: Any) -> _Formula:
@@ -85,7 +87,7 @@ class Ends:
             # A row that closure satisfies is only closure, written out.
             if formula.end and not (row.side == EQUAL and abs(formula(pinned)) < _ROUNDING)
         ]
-        found = {
+        opened = {
             state: name
             for name, formula, other_end in rows
             for state in sorted(formula.end)
@@ -94,22 +96,22 @@ class Ends:
         if objective is not None:
             cost = self._formula(objective.expr)
             for state in sorted(cost.end & {*cost.start, *starts}):
-                found.setdefault(state, objective.name)
+                opened.setdefault(state, objective.name)
         states = set(self._families.rate_of) - self._drifting
-        if strict and found and not self._drifting and states.isdisjoint(found):
-            name, row = next(iter(found.items()))
+        if strict and opened and not self._drifting and states.isdisjoint(opened):
+            name, row = next(iter(opened.items()))
             raise InputError(
                 f"'{row}' sets the end of '{name}' against the start, and '{name}' is not a state. "
                 "Write the condition on the states, or list those that need not close in drift=."
             )
-        return {state: row for state, row in found.items() if state in states}
+        return {state: row for state, row in opened.items() if state in states}
 
     def _has_its_own_start(self, state: str, name: str, end: _Formula) -> bool:
         """Whether this row is an equality, and another that is not its twin sets the start."""
         equalities = {row.name: formula for row, formula in self._rows if row.side == EQUAL}
         return name in equalities and any(
-            state in own.start - own.end and abs(abs(own({})) - abs(end({}))) > _ROUNDING
-            for own in equalities.values()
+            state in start.start - start.end and abs(abs(start({})) - abs(end({}))) > _ROUNDING
+            for start in equalities.values()
         )
 
     def notes(self, objective: Any, opened: Container[str]) -> list[str]:

@@ -11,8 +11,8 @@ from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.dae.misc import expand_components
 
 from pyomo_uav.errors import InputError
-from pyomo_uav.periodic.reading.held import extend_parameter, index_parts, time_position
 from pyomo_uav.periodic.reading.look_ups import called_or_held
+from pyomo_uav.periodic.reading.zero_order_hold import extend_parameter, index_parts, time_position
 
 Family = dict[Any, Any]
 
@@ -43,15 +43,17 @@ class Families:
         names: list[str] = []
         for item in components:
             if isinstance(item, str):
-                found = [name for name in self.variables if name.startswith(item + "[")] or [item]
+                matching = [name for name in self.variables if name.startswith(item + "[")] or [
+                    item
+                ]
             else:
-                found = [self._name_of(member) for member in _members(item)]
-            if not found or not set(found) <= set(self.rate_of):
+                matching = [self._name_of(member) for member in _members(item)]
+            if not matching or not set(matching) <= set(self.rate_of):
                 raise InputError(
                     f"{role} lists '{item}', which is not a state of this model. List the "
                     f"variables that have a DerivativeVar: {', '.join(self.rate_of) or 'none'}."
                 )
-            names += found
+            names += matching
         return list(dict.fromkeys(names))
 
     def reads(self, constraint: Any) -> frozenset[str]:
@@ -148,7 +150,7 @@ def add_times(model: Any, time: Any, points: Iterable[float]) -> list[str]:
     time.update([point for point in dict.fromkeys(points) if point not in time])
     time.set_changed(True)
     parameters = model.component_objects(Param)
-    held = [own.name for own in parameters if extend_parameter(own, time, given)]
+    held = [parameter.name for parameter in parameters if extend_parameter(parameter, time, given)]
     expand_components(model)
     return held
 
@@ -194,7 +196,9 @@ def has_changed(integral: Any) -> bool:
         except (LookupError, TypeError, ValueError, ArithmeticError):
             return False  # It fails again when it is read, and that says where.
         # They differ in their variables if the time set has been given more points since.
-        old, new = (set(map(id, identify_variables(own))) for own in (member.expr, now))
+        old, new = (
+            set(map(id, identify_variables(expression))) for expression in (member.expr, now)
+        )
         if old == new and not compare_expressions(member.expr, now):
             return True
     return False

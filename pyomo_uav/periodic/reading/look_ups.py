@@ -9,7 +9,7 @@ from pyomo.core.base.initializer import Initializer
 from pyomo.core.expr.compare import compare_expressions
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
-from pyomo_uav.periodic.reading.held import index_parts, latest, time_position, with_time
+from pyomo_uav.periodic.reading.zero_order_hold import index_parts, latest, time_position, with_time
 
 LOOKED_UP = "its rule works only at {}, so all that it says at one holds until the next."
 # What a dict, a list or a pandas Series raises for a time that it does not have.
@@ -34,7 +34,7 @@ def _moved(said: Any, time: Any, before: float, at: float) -> Any:
         return tuple(_moved(part, time, before, at) for part in said)
     if isinstance(said, type) or not hasattr(said, "is_potentially_variable"):
         return said  # Such as Constraint.Skip, or a number.
-    later = {id(own): _at(own, time, before, at) for own in identify_variables(said)}
+    later = {id(variable): _at(variable, time, before, at) for variable in identify_variables(said)}
     return replace_expressions(said, later)
 
 
@@ -106,7 +106,7 @@ def _was_filled_in(expression: Any, position: int) -> bool:
     for index in expression:
         parts = index_parts(index)
         series[parts[:position], parts[position + 1 :]].append(index)
-    return any(all(map(differs, own)) for own in series.values())
+    return any(all(map(differs, indexes)) for indexes in series.values())
 
 
 def _as_a_look_up(expression: Any) -> Any:

@@ -48,22 +48,26 @@ def read_model(model: Any, drift: Any = None) -> Reading:
             reader = _Reader(model, Sampled(families, {}, []), [time.last()], [], given)
             return reader.read(drifting, reader.smooth_equations())
         require_few_enough(len(given) - 2)
-        notes = [_CHANGED.format(own.name) for own in families.integrals if has_changed(own)]
+        notes = [
+            _CHANGED.format(integral.name)
+            for integral in families.integrals
+            if has_changed(integral)
+        ]
         known = (np.array(given) - given[0]) / (given[-1] - given[0])
         with sampled_at(model, np.append(_FEW, key_shares(known))) as sampled:
-            found = survey(model, sampled, given)
-        known = np.union1d(known, found.breakpoints)
-        is_a_series = found.sampled or (found.varies and not found.breakpoints)
+            surveyed = survey(model, sampled, given)
+        known = np.union1d(known, surveyed.breakpoints)
+        is_a_series = surveyed.sampled or (surveyed.varies and not surveyed.breakpoints)
         shares = np.append(key_shares(known), forcing.PROBES if is_a_series else _FEW)
         probes = sorted(set(times_at(time, shares)) - set(given))
-        with sampled_at(model, np.append(shares, found.instants)) as sampled:
+        with sampled_at(model, np.append(shares, surveyed.instants)) as sampled:
             sampled.notes.extend(notes)
             reader = _Reader(model, sampled, probes, sorted(set(time) - set(probes)), given)
-            smooth = None if found.breakpoints else reader.smooth_equations(found.varies)
+            smooth = None if surveyed.breakpoints else reader.smooth_equations(surveyed.varies)
             scan = None if smooth else Scan(model, sampled, reader.recorder, probes, given)
             reading = reader.read(drifting, (scan.provisional, []) if scan else smooth)
         reading = scan.completed(reading, known.tolist()) if scan else reading
-        return dataclasses.replace(reading, sampled=found.sampled)
+        return dataclasses.replace(reading, sampled=surveyed.sampled)
 
 
 def _refuse_late_points(families: Families) -> None:
@@ -114,9 +118,9 @@ class _Reader:
         as_rows: dict[str, tuple[bool, bool]] = {}
         for name, family in families.variables.items():
             times = [None] if None in family else probes + others[1:-1]
-            found = {members.bounds_of(family[time]) for time in times}
-            lower, upper = ({ends[side] for ends in found} for side in (0, 1))
-            is_fixed = None not in family and all(low == high for low, high in found)
+            distinct = {members.bounds_of(family[time]) for time in times}
+            lower, upper = ({ends[side] for ends in distinct} for side in (0, 1))
+            is_fixed = None not in family and all(low == high for low, high in distinct)
             varies = len(lower) > 1 or is_fixed, len(upper) > 1 or is_fixed
             self._bounds[name] = (
                 -math.inf if varies[0] else lower.pop(),
@@ -186,7 +190,9 @@ class _Reader:
         self, conditions: list[Condition], objective: Any, drifting: list[str]
     ) -> list[str]:
         ends = Ends(self._families, conditions, drifting)
-        timeless = [own[None] for own in self._families.constraints.values() if None in own]
+        timeless = [
+            family[None] for family in self._families.constraints.values() if None in family
+        ]
         ends.refuse_loops([objective, *timeless])
         opened = ends.open_states(objective)
         self._notes += [
@@ -218,21 +224,21 @@ class _Reader:
                 if time not in self._others or not _is_simplified(other, recording):
                     return None
                 simplified.append(time)
-        inner = [own for at, own in zip(times, table, strict=True) if self._first < at < self._last]
-        if not varies and any(own != table[0] for own in inner):
+        inner = [row for at, row in zip(times, table, strict=True) if self._first < at < self._last]
+        if not varies and any(row != table[0] for row in inner):
             return None
         if not _pass_zero_or_one(times, table, simplified):
             return None
         shares, kinds, constants = self._shares(times), [], []
         for samples in np.array(table, dtype=float).T:
-            if (found := self._constant(shares, samples)) is None:
+            if (fitted := self._constant(shares, samples)) is None:
                 return None
-            kinds.append(found[0])
-            constants += list(found[1])
+            kinds.append(fitted[0])
+            constants += list(fitted[1])
         return recording._replace(constants=tuple(kinds)), constants
 
     def _has_series(self, times: list[float], table: list[list[float]]) -> bool:
-        varying = (own for own in np.transpose(table) if np.ptp(own))
+        varying = (column for column in np.transpose(table) if np.ptp(column))
         return all(forcing.fit(self._shares(times), samples) for samples in varying)
 
     def _constant(
@@ -243,17 +249,17 @@ class _Reader:
             return forcing.ZERO, samples[:0]
         if (samples == samples[0]).all():
             return None, samples[:1]
-        found = forcing.fit(shares, samples)
+        fitted = forcing.fit(shares, samples)
         inner = (shares > 0) & (shares < 1)
         # A rule such as t % 24 has the start's value at the end.
         start = samples[inner][shares[inner].argmin()]
         wraps_round = np.allclose(samples[~inner], start, 0, 1e-3 * np.ptp(samples))
-        if found is None and not wraps_round and forcing.fit(shares[inner], samples[inner]):
+        if fitted is None and not wraps_round and forcing.fit(shares[inner], samples[inner]):
             raise InputError(
                 "At an end of the horizon, a number in the equations is not what the rules give "
                 "next to it. If it was set there, or has changed since, put it in the rule."
             )
-        return found
+        return fitted
 
     def _once(self) -> Iterator[Condition]:
         """Timeless constraints, and whatever is special at the two ends of the horizon."""
@@ -264,7 +270,7 @@ class _Reader:
             usual = [family[time] for time in beside if time in family]
             for member in (family[time] for time in (self._first, self._last) if time in family):
                 if not (usual and self._rules.autonomous) and not any(
-                    families.same_equation(member, own) for own in usual
+                    families.same_equation(member, other) for other in usual
                 ):
                     yield from members.conditions_of(member.name, *member.to_bounded_expression())
         for name, family in families.variables.items():
@@ -273,10 +279,10 @@ class _Reader:
                     yield from members.bound_conditions(member.name, member)
 
     def _has_bounds_of_its_own(self, name: str, member: Any, beside: list[Any]) -> bool:
-        own = members.bounds_of(member)
+        bounds = members.bounds_of(member)
         if name not in self.recorder.bounds_as_rows:
-            return own != self._bounds[name]
-        is_usual = any(np.allclose(own, members.bounds_of(near), 1e-3) for near in beside)
+            return bounds != self._bounds[name]
+        is_usual = any(np.allclose(bounds, members.bounds_of(near), 1e-3) for near in beside)
         return name in self._families.rate_of and not is_usual
 
     def _initial(self, family: dict[Any, Any]) -> tuple[Array, Array]:

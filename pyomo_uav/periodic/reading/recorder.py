@@ -49,7 +49,7 @@ class Recorder:
             places = [self._families.place.get(id(leaf), ("", None)) for leaf in tape.variables]
             times = {at for _, at in places if at is not None}
             if len(times) == 1 and (time := times.pop()) not in self._ends:
-                run = alike[tuple(own for own, _ in places), family[None].equality]
+                run = alike[tuple(name for name, _ in places), family[None].equality]
                 run.add(place := given.index(time))
                 if run >= set(range(place - _A_LOOP + 1, place + 1)):
                     raise InputError(
@@ -61,11 +61,16 @@ class Recorder:
                 yield name, time
 
     def whole(self, time: float) -> tuple[Recording, list[float]]:
-        more = [term for own in self._families.integrals for _, term in integrands(own, time)]
+        more = [
+            term for integral in self._families.integrals for _, term in integrands(integral, time)
+        ]
         return self.record(self._conditions(time, ()), more, time)
 
     def by_row(self, time: float, skipped: Container[str] = ()) -> Instant:
-        rows = {own[0]: self.record([own], [], time) for own in self._conditions(time, skipped)}
+        rows = {
+            condition[0]: self.record([condition], [], time)
+            for condition in self._conditions(time, skipped)
+        }
         for integral in self._families.integrals:
             if not all(member.name in skipped for member in integral.values()):
                 for member, term in integrands(integral, time):
@@ -91,7 +96,10 @@ class Recorder:
         expressions = [part for _, body, bound in conditions for part in (body, bound)]
         # A test of the time against a mutable Param is data, and its breakpoints must show.
         tape = record(expressions + more, [], self.integrals, decided=time is not None)
-        constants = [own if own.__class__ is float else value(own) for own in tape.constants]
+        constants = [
+            constant if constant.__class__ is float else value(constant)
+            for constant in tape.constants
+        ]
         if not np.isfinite(sum(constants)):
             raise InputError("An equation of the model holds a number that is NaN or infinite.")
         leaves = tuple([self._leaf(variable, time) for variable in tape.variables])

@@ -10,7 +10,7 @@ from pyomo.common.numeric_types import value
 from pyomo_uav.errors import InputError
 from pyomo_uav.periodic.reading import members
 from pyomo_uav.periodic.reading.families import Families, integrands
-from pyomo_uav.periodic.reading.held import hold_settings, hold_values
+from pyomo_uav.periodic.reading.zero_order_hold import hold_settings, hold_values
 from pyomo_uav.solvers import deep_recursion, record
 
 # Smooth data have less than this share of their range in the top quarter of their spectrum.
@@ -35,15 +35,19 @@ def rough_data(families: Families, given: list[float], grid: Sequence[float]) ->
     with deep_recursion(), suppress(InputError, ValueError):
         for at in nodes[1:]:
             parts = {
-                name: [own for own in family[at].to_bounded_expression() if own is not None]
+                name: [part for part in family[at].to_bounded_expression() if part is not None]
                 for name, family in families.constraints.items()
                 if at in family
             }
             parts |= {
-                m.name: [term] for own in families.integrals for m, term in integrands(own, at)
+                m.name: [term]
+                for integral in families.integrals
+                for m, term in integrands(integral, at)
             }
             for name, expressions in parts.items():
-                numbers[name].append([value(own) for own in record(expressions, []).constants])
+                numbers[name].append(
+                    [value(constant) for constant in record(expressions, []).constants]
+                )
             for name, family in families.variables.items():
                 if at in family:
                     numbers[f"the bounds of {name}"].append(list(members.bounds_of(family[at])))
@@ -57,7 +61,7 @@ def _is_rough(rows: list, count: int) -> bool:
     # At a few round times Pyomo drops a factor of 1 or a term of 0.
     if len(rows) < count or lengths.count(usual) < count - 4:
         return True
-    shares = np.array([place + 1 for place, own in enumerate(lengths) if own == usual]) / (
+    shares = np.array([place + 1 for place, length in enumerate(lengths) if length == usual]) / (
         count + 1
     )
     table = np.array([row for row in rows if len(row) == usual], dtype=float).clip(-1e30, 1e30)

@@ -23,7 +23,9 @@ from pyomo_uav.periodic.reading.families import (
     integrands,
     time_set,
 )
-from pyomo_uav.periodic.reading.held import (
+from pyomo_uav.periodic.reading.look_ups import LOOKED_UP, let_rules_hold
+from pyomo_uav.periodic.reading.snapshot import restored_afterwards
+from pyomo_uav.periodic.reading.zero_order_hold import (
     HELD,
     HOLD_BACK,
     changed_sides,
@@ -35,15 +37,13 @@ from pyomo_uav.periodic.reading.held import (
     time_position,
     while_deactivated,
 )
-from pyomo_uav.periodic.reading.look_ups import LOOKED_UP, let_rules_hold
-from pyomo_uav.periodic.reading.snapshot import restored_afterwards
 from pyomo_uav.support.arrays import Array
 
 _FIXED = "fixed alike at {}, so that is taken to hold at all times."
 _SET = "set, bounded or unfixed alike at {}, so that is taken to hold at all times."
 _FIXED_TO_ITS_RULE = "fixed at {}, so it is taken to be fixed to its initial values at all times."
 _MISSING = "absent at {}. It holds wherever else its rule gives it."
-# It needs no note, but it must be done again at each later look.
+# It needs no note, but it must be done again at each later sampling.
 _SWITCHED = "activated or deactivated at {}."
 # In horizons from zero: beyond this, a time is rounded by more than a fit may miss.
 _FARTHEST = 3e4
@@ -139,8 +139,8 @@ def _carried_over(
     What was done alike to every one of those was meant for all times, and is done at all times.
     """
 
-    def wanted(own: dict[str, Family]) -> list[str]:
-        return [name for name in own if earlier is None or name in earlier]
+    def wanted(by_name: dict[str, Family]) -> list[str]:
+        return [name for name in by_name if earlier is None or name in earlier]
 
     for name in wanted(families.constraints | families.deactivated):
         carried[name] = _carry_activity(families, name, set(given)) or carried.get(name, "")
@@ -206,7 +206,9 @@ def _carry_settings(
 
 
 def _carry_activity(families: Families, name: str, given: set[float]) -> str:
-    active, inactive = (own.get(name, {}) for own in (families.constraints, families.deactivated))
+    active, inactive = (
+        by_name.get(name, {}) for by_name in (families.constraints, families.deactivated)
+    )
     if active and given <= inactive.keys():
         for member in families.constraints.pop(name).values():
             member.deactivate()

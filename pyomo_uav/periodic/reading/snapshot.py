@@ -28,9 +28,9 @@ def restored_afterwards(model: Any) -> Iterator[None]:
             continue
         seen.add(id(item))
         if isinstance(item, Component | ComponentData):
-            own = [(item, name, getattr(item, name, _UNSET)) for name in slots_of(item.__class__)]
-            slots += own
-            waiting += [held for _, _, held in own] + [getattr(item, "__dict__", None)]
+            saved = [(item, name, getattr(item, name, _UNSET)) for name in slots_of(item.__class__)]
+            slots += saved
+            waiting += [held for _, _, held in saved] + [getattr(item, "__dict__", None)]
         else:
             waiting += item.values() if isinstance(item, dict) else item
             if not isinstance(item, tuple):
@@ -62,5 +62,5 @@ def kept_fresh(model: Any) -> Iterator[None]:
 
 def _slots_of(kind: type) -> tuple[str, ...]:
     declared = [vars(base).get("__slots__", ()) for base in kind.__mro__]
-    names = [name for own in declared for name in ([own] if isinstance(own, str) else own)]
+    names = [name for slots in declared for name in ([slots] if isinstance(slots, str) else slots)]
     return tuple(name for name in names if not name.startswith("__"))

@@ -77,8 +77,8 @@ def from_arcs(
     """Values as a function of time, and levels between switches. No cell is over ``longest``."""
     equations, mesh = problem.equations, Mesh.graded(switches, longest / 4, longest)
     given = values(mesh.breaks)
-    own = from_values(problem, {name: at for name, at in given.items() if not np.ndim(at)})
-    samples = own.path(mesh.breaks)[:, : len(equations.columns)]
+    initial = from_values(problem, {name: at for name, at in given.items() if not np.ndim(at)})
+    samples = initial.path(mesh.breaks)[:, : len(equations.columns)]
     for column, name in enumerate(equations.columns):
         samples[:, column] = given.get(name, samples[:, column])
     path, free = _joined(mesh.breaks, samples), [FREE] * len(mesh.lengths)
@@ -89,7 +89,7 @@ def from_arcs(
         path.values[..., controls] = np.where(
             at_level, bounds[controls], path.values[..., controls]
         )
-    guess = from_path(problem, path.resampled(mesh.breaks, POINTS), own.scalars)
+    guess = from_path(problem, path.resampled(mesh.breaks, POINTS), initial.scalars)
     return dataclasses.replace(guess, mesh=mesh)
 
 
@@ -111,10 +111,10 @@ def from_candidate(problem: Problem, other: Candidate) -> Candidate:
     scalars = dict(zip(theirs.scalars, other.scalars, strict=True))
     scalars = {start_of(name): column[0, 0] for name, column in known.items()} | scalars
     if not (set(equations.columns) <= set(known) and set(equations.scalars) <= set(scalars)):
-        own = from_values(problem, {})
-        defaults = np.moveaxis(own.resampled(other.path.breaks, count).values, -1, 0)
+        initial = from_values(problem, {})
+        defaults = np.moveaxis(initial.resampled(other.path.breaks, count).values, -1, 0)
         known = dict(zip(equations.columns, defaults, strict=False)) | known
-        scalars = dict(zip(equations.scalars, own.scalars, strict=True)) | scalars
+        scalars = dict(zip(equations.scalars, initial.scalars, strict=True)) | scalars
     path = Path(other.path.breaks, np.stack([known[name] for name in equations.columns], axis=-1))
     guess = from_path(problem, path, np.array([scalars[name] for name in equations.scalars]))
     if theirs.controls != equations.controls:
@@ -132,19 +132,19 @@ def from_candidate(problem: Problem, other: Candidate) -> Candidate:
     )
 
 
-def _solves(found: Candidate, problem: Problem) -> bool:
+def _solves(solution: Candidate, problem: Problem) -> bool:
     """Whether it was solved on arcs for this problem, but for bounds that it does not touch."""
-    own, room = found.problem, _CLEAR * found.scales.scalars
-    if found.slack_loss is None or own.reading is not problem.reading:
+    solved, margin = solution.problem, _CLEAR * solution.scales.scalars
+    if solution.slack_loss is None or solved.reading is not problem.reading:
         return False
     lower, upper = (
-        (own.scalar_lower, problem.scalar_lower),
-        (own.scalar_upper, problem.scalar_upper),
+        (solved.scalar_lower, problem.scalar_lower),
+        (solved.scalar_upper, problem.scalar_upper),
     )
     return bool(
-        np.array_equal([own.lower, own.upper], [problem.lower, problem.upper])
-        and (np.equal(*lower) | (found.scalars > np.maximum(*lower) + room)).all()
-        and (np.equal(*upper) | (found.scalars < np.minimum(*upper) - room)).all()
+        np.array_equal([solved.lower, solved.upper], [problem.lower, problem.upper])
+        and (np.equal(*lower) | (solution.scalars > np.maximum(*lower) + margin)).all()
+        and (np.equal(*upper) | (solution.scalars < np.minimum(*upper) - margin)).all()
     )
 
 

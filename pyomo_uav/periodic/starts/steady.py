@@ -60,10 +60,10 @@ def solve_steady(guess: Candidate, solver: Solver, pinned: bool = False) -> Cand
     mean = guess.path.values[..., : len(problem.lower)].mean(axis=(0, 1))
     # At a period of zero, everything would be steady, so the period stays as it is.
     stretch = problem.time_scale(mean, guess.scalars)
-    held = problem
+    fixed = problem
     if stretch is not None:
-        held = problem.with_bounds(equations.scalars[stretch[0]], *[guess.scalars[stretch[0]]] * 2)
-    nlp.load(dataclasses.replace(guess, problem=held), mean / guess.scales.columns)
+        fixed = problem.with_bounds(equations.scalars[stretch[0]], *[guess.scalars[stretch[0]]] * 2)
+    nlp.load(dataclasses.replace(guess, problem=fixed), mean / guess.scales.columns)
     try:
         point = nlp.solve(solver, FROM_A_GUESS) * guess.scales.columns
     except NotSolved:
@@ -102,9 +102,9 @@ class FrequencyTest:
         if stretch := _free_period(steady):
             scalars[stretch[0]] /= laps ** stretch[1]
             laps = 1
-        room = np.minimum(point - problem.lower, problem.upper - point)
+        slack = np.minimum(point - problem.lower, problem.upper - point)
         moving = np.abs(self.modes[best]) > _NOTICEABLE
-        amplitude = np.min(room[moving] / np.abs(mode[moving]), initial=1.0)
+        amplitude = np.min(slack[moving] / np.abs(mode[moving]), initial=1.0)
         swing = np.exp(2j * np.pi * round(laps) * np.arange(128) / 128)[:, None] * mode
         guess = from_samples(problem, point + amplitude * swing.real, scalars)
         return dataclasses.replace(

@@ -39,7 +39,9 @@ class Interval:
         if module != "pyomo.core.base.set":
             return bool(module.startswith(("pyomo.core.base.", "pyomo.dae.", __package__)))
         asked = caller.f_locals.get("self")
-        return not isinstance(asked, SetData) or any(own is self.time for own in asked.subsets())
+        return not isinstance(asked, SetData) or any(
+            factor is self.time for factor in asked.subsets()
+        )
 
 
 class Instant(float):
@@ -259,7 +261,7 @@ class Traced(NumericValue):
 
 
 def _plain(inputs: Any) -> list[Any]:
-    return [float(own) if isinstance(own, Traced) else own for own in inputs]
+    return [float(argument) if isinstance(argument, Traced) else argument for argument in inputs]
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:

@@ -13,7 +13,7 @@ from pyomo.dae import DerivativeVar
 
 from pyomo_uav.periodic.reading.families import Families, integrand_rules
 from pyomo_uav.periodic.reading.following.interval import WAVES, Instant, Traced
-from pyomo_uav.periodic.reading.held import index_parts, time_position, with_time
+from pyomo_uav.periodic.reading.zero_order_hold import index_parts, time_position, with_time
 
 
 @dataclass(eq=False)
@@ -72,19 +72,25 @@ def said(result: Any, names: dict[int, tuple[str, Any]]) -> tuple[tuple, list[An
 
 def equations_rules(model: Any, families: Families, keys: list[float]) -> Iterator[Rule]:
     """All that can put the time into an equation or a bound. ``keys`` are in the time set."""
-    for own in model.component_objects((Var, DerivativeVar, Block, Constraint), active=True):
-        for index_at in _indexes(own, families.time, keys[0]):
-            members = [own._data.get(index_at(key)) for key in keys]
-            if isinstance(own, Var):
+    for component in model.component_objects((Var, DerivativeVar, Block, Constraint), active=True):
+        for index_at in _indexes(component, families.time, keys[0]):
+            members = [component._data.get(index_at(key)) for key in keys]
+            if isinstance(component, Var):
                 is_data = any(member is not None and member.fixed for member in members)
-                rules = [own._rule_bounds, own._rule_domain, is_data and own._rule_init]
+                rules = [
+                    component._rule_bounds,
+                    component._rule_domain,
+                    is_data and component._rule_init,
+                ]
             else:
-                rules = [own._rule] * any(member is None or member.active for member in members)
+                rules = [component._rule] * any(
+                    member is None or member.active for member in members
+                )
             for rule in filter(_is_a_function, rules):
-                if own.ctype is Block:
-                    yield Rule(own, partial(_rebuilt, own, index_at))
+                if component.ctype is Block:
+                    yield Rule(component, partial(_rebuilt, component, index_at))
                 else:
-                    yield Rule(own, partial(_called, own, rule, index_at))
+                    yield Rule(component, partial(_called, component, rule, index_at))
     for integral in families.integrals:
         yield from (Rule(integral, call) for _, call in integrand_rules(integral))
 
@@ -94,24 +100,26 @@ def redirect_data(model: Any, time: Any, key: float, read: Callable[..., Any]) -
 
     That is called with the rule of what is read, the time, and the stored value or expression.
     """
-    for own in model.component_objects((Param, Expression, Var)):
-        rule = own._rule_init if own.ctype is Var else own._rule
-        if own.ctype is Param and rule is None and callable(default := own.default()):
+    for component in model.component_objects((Param, Expression, Var)):
+        rule = component._rule_init if component.ctype is Var else component._rule
+        if component.ctype is Param and rule is None and callable(default := component.default()):
             rule = partial(_default, default) if default is not Param.NoValue else None
         elif not _is_a_function(rule):
             continue
-        if rule is not None and (indexes := _indexes(own, time, key)):
-            rules = {at(None): Rule(own, partial(_called, own, rule, at)) for at in indexes}
-            own._data = _Redirected(own, time, rules, read)
+        if rule is not None and (indexes := _indexes(component, time, key)):
+            rules = {
+                at(None): Rule(component, partial(_called, component, rule, at)) for at in indexes
+            }
+            component._data = _Redirected(component, time, rules, read)
 
 
 class _Redirected(dict):
     """Stands in for a component's members."""
 
-    def __init__(self, own: Any, time: Any, rules: dict[Any, Rule], read: Callable) -> None:
-        super().__init__(own._data)
-        self._own, self._rules, self._read = own, rules, read
-        self._position, self._stored = time_position(own, time) or 0, dict[Any, Any]()
+    def __init__(self, component: Any, time: Any, rules: dict[Any, Rule], read: Callable) -> None:
+        super().__init__(component._data)
+        self._component, self._rules, self._read = component, rules, read
+        self._position, self._stored = time_position(component, time) or 0, dict[Any, Any]()
 
     def get(self, index: Any, default: Any = None) -> Any:
         try:
@@ -126,13 +134,13 @@ class _Redirected(dict):
         hash(at)  # Any function of the time but itself is no index that can be followed.
         rule = self._rules[with_time(parts, place, None)]
         plain = with_time(parts, place, at.interval.key)
-        member = super().__getitem__(plain) if plain in self else self._own[plain]
-        if self._own.ctype is Expression:
+        member = super().__getitem__(plain) if plain in self else self._component[plain]
+        if self._component.ctype is Expression:
             stored = self._stored.setdefault(plain, member.args[0])
             member.set_value(self._read(rule, at, stored))
-        elif self._own.ctype is Var and not member.fixed:
+        elif self._component.ctype is Var and not member.fixed:
             pass
-        elif self._own.ctype is Var or self._own.mutable:
+        elif self._component.ctype is Var or self._component.mutable:
             member._value = self._read(rule, at, self._stored.setdefault(plain, member._value))
         else:
             return self._read(rule, at, member)
@@ -168,8 +176,11 @@ def _rebuilt(block: Any, index_at: Callable[[Any], Any], at: Any) -> list[Any]:
         held = block._getitem_when_not_present(index_at(at)).component_data_objects
         return [
             *held((Param, Expression)),
-            *[own.expr for own in held(Constraint, active=True)],
-            *[(own.lb, own.ub, own.value if own.fixed else None) for own in held(Var)],
+            *[constraint.expr for constraint in held(Constraint, active=True)],
+            *[
+                (variable.lb, variable.ub, variable.value if variable.fixed else None)
+                for variable in held(Var)
+            ],
         ]
     finally:
         block._data.pop(key, None)

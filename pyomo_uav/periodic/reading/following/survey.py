@@ -60,7 +60,7 @@ class _Follower:
         self._known = self._shares(given)
         self._keys = times_at(self._time, key_shares(self._known))
         self._past = _PAST * max(abs(given[0]), abs(given[-1]))
-        self._found = Survey()
+        self._survey = Survey()
         # Where each rule that has been followed changes, or None if it does not depend on time.
         self._changes: dict[Rule, list[float] | None] = {}
         self._opaque: list[Rule] = []
@@ -71,15 +71,19 @@ class _Follower:
         for rule in list(equations_rules(self._model, self._sampled.families, self._keys)):
             self._follow(rule)
         edges = [self._sample(rule) for rule in list(self._opaque)]
-        edges += [own for rule, own in self._changes.items() if own and rule not in self._opaque]
+        edges += [
+            changes
+            for rule, changes in self._changes.items()
+            if changes and rule not in self._opaque
+        ]
         kept = self._known.tolist()
-        for edge in sorted({edge for own in edges for edge in own}):
+        for edge in sorted({edge for of_a_rule in edges for edge in of_a_rule}):
             place = bisect_right(kept, edge, hi=len(kept) - 1)
             if min(edge - kept[place - 1], kept[place] - edge) >= SHORTEST:
                 kept.insert(place, edge)
-                self._found.breakpoints.append(edge)
+                self._survey.breakpoints.append(edge)
                 require_few_enough(len(kept) - 2)
-        return self._found
+        return self._survey
 
     def _shares(self, times: Any) -> Array:
         return np.asarray((np.asarray(times, dtype=float) - self._first) / self._length)
@@ -97,15 +101,15 @@ class _Follower:
             formula = self._formula(rule, interval)
             is_opaque |= interval.is_opaque
             varies |= formula is not None and any(
-                isinstance(own, tuple | str) for own in formula[1]
+                isinstance(term, tuple | str) for term in formula[1]
             )
             near = (start - self._past, interval.end)
-            instants = [own for own in interval.instants if near[0] <= own <= near[1]]
-            self._found.instants += self._shares(instants).tolist()
+            instants = [instant for instant in interval.instants if near[0] <= instant <= near[1]]
+            self._survey.instants += self._shares(instants).tolist()
             varies |= bool(instants)
             if len(pieces) > 1 and formula == pieces[-2][1] != pieces[-1][1]:
                 middle, end = self._shares([(pieces[-1][0] + start) / 2, start])
-                self._found.instants += [middle] * bool(2 * (end - middle) < SHORTEST)
+                self._survey.instants += [middle] * bool(2 * (end - middle) < SHORTEST)
             if not pieces or formula != pieces[-1][1]:
                 pieces.append((start, formula))
             if (start := interval.end) >= self._given[-1] - self._past:
@@ -114,7 +118,7 @@ class _Follower:
             is_opaque = True
         changes = [start for start, _ in pieces[1:] if start not in self._given]
         if varies or changes or is_opaque:
-            self._changes[rule], self._found.varies = self._shares(changes).tolist(), True
+            self._changes[rule], self._survey.varies = self._shares(changes).tolist(), True
         self._opaque += [rule] * is_opaque
 
     def _formula(self, rule: Rule, interval: Interval) -> tuple[tuple, list[Any]] | None:
@@ -129,7 +133,9 @@ class _Follower:
                 is_a_table and self._at(rule, interval.start) is _FAILED
             )
             return None
-        return form, [own.formula if isinstance(own, Traced) else float(own) for own in numbers]
+        return form, [
+            number.formula if isinstance(number, Traced) else float(number) for number in numbers
+        ]
 
     def _holds(self, rule: Rule, key: float) -> bool:
         return self._in_force.get((rule, key), False)
@@ -176,26 +182,26 @@ class _Follower:
             require_time_left()
             return [self._at(rule, at) for at in (self._first + self._length * shares).tolist()]
 
-        sharing = sum(own.component is rule.component for own in self._opaque)
+        sharing = sum(other.component is rule.component for other in self._opaque)
         count = max(_CALLS // sharing * (rule.component.ctype is not Block), _FEWEST_CALLS)
         traced = np.union1d(self._known, self._changes[rule] or [])
         shares = np.concatenate(
             [key_shares(np.linspace(0, 1, count + 1)), key_shares(traced), self._odd(rule)]
         )
-        samples = [own for part in np.array_split(shares, 20) for own in sample(part)]
+        samples = [taken for part in np.array_split(shares, 20) for taken in sample(part)]
         is_table = self._sampled.carried.get(rule.component.name) == LOOKED_UP
-        is_out_of_reach = not is_table and any(own is _FAILED for own in samples)
+        is_out_of_reach = not is_table and any(taken is _FAILED for taken in samples)
         spacing = np.diff(forcing.PROBES).max() if is_out_of_reach else 1 / count
-        self._found.sampled[rule.component.name] = float(spacing * self._length)
-        if len({own.form for own in samples}) == 1:
-            table = np.array([own.values for own in samples])
-            if all(forcing.fit(shares, own) for own in table.T if np.ptp(own)):
+        self._survey.sampled[rule.component.name] = float(spacing * self._length)
+        if len({taken.form for taken in samples}) == 1:
+            table = np.array([taken.values for taken in samples])
+            if all(forcing.fit(shares, column) for column in table.T if np.ptp(column)):
                 return []
         require_digits_enough(self._time)
         finder = Finder(sample, dict(zip(shares.tolist(), samples, strict=True)))
-        found = np.array([piece.start for piece in finder.pieces(self._known.tolist())])
-        nearest = traced[np.abs(found[:, None] - traced).argmin(axis=1)]
-        return list(np.where(np.abs(nearest - found) < SHORTEST, nearest, found).tolist())
+        starts = np.array([piece.start for piece in finder.pieces(self._known.tolist())])
+        nearest = traced[np.abs(starts[:, None] - traced).argmin(axis=1)]
+        return list(np.where(np.abs(nearest - starts) < SHORTEST, nearest, starts).tolist())
 
     def _odd(self, rule: Rule) -> Array:
         """A table may single out round times. Returns shares beside them all."""
@@ -204,8 +210,8 @@ class _Follower:
         step = max(_BESIDE * self._length, self._past)
         for time in times:
             there = self._at(rule, time)
-            if not any(_are_alike(there, self._at(rule, time + own)) for own in (-step, step)):
-                self._found.instants.append(float(self._shares(time)))
+            if not any(_are_alike(there, self._at(rule, time + side)) for side in (-step, step)):
+                self._survey.instants.append(float(self._shares(time)))
         return self._shares([time + step for time in times])
 
 

@@ -75,7 +75,7 @@ class Finder:
     def __init__(self, sample: Sampler, scan: dict[float, Sample]) -> None:
         self._sample, self._samples, self._shares = sample, {}, np.zeros(0)  # type: ignore[var-annotated]
         self._sizes: dict[Hashable, Array] = {}
-        self._found: list[Piece] = []
+        self._pieces: list[Piece] = []
         # The least common denominator of the edges so far, after each of them.
         self._grids = [1]
         self._keep(scan)
@@ -96,10 +96,10 @@ class Finder:
                 self._refuse_a_crowd()
                 is_checked = True
             # Some of these will merge again.
-            require_few_enough((len(self._found) + len(running)) / 3)
+            require_few_enough((len(self._pieces) + len(running)) / 3)
             self._take(np.concatenate([np.zeros(0), *wanted]))
             waiting = running
-        pieces = self._merged(sorted(self._found, key=lambda piece: piece.start), set(known))
+        pieces = self._merged(sorted(self._pieces, key=lambda piece: piece.start), set(known))
         require_few_enough(len(pieces) - 1)
         return pieces
 
@@ -133,7 +133,7 @@ class Finder:
         for count, degrees in () if is_hopeless else _TRIALS:
             yield _nodes(start, end, count)
             if piece := self._fit(start, end, degrees):
-                self._found.append(piece)
+                self._pieces.append(piece)
                 return []
         # Data come on a grid more often than not. Once that shows, no edge need be searched for.
         if (
@@ -184,7 +184,7 @@ class Finder:
         values = np.array([sample.values for sample in samples if sample.form == form])
         across = 2 * (shares - start) / (end - start) - 1
         allowed = self._sizes[form] * max(_MISFIT, _AREA / (end - start))
-        for degree in (own for own in degrees if own + 3 < len(values)):
+        for degree in (degree for degree in degrees if degree + 3 < len(values)):
             basis = chebyshev.chebvander(across, degree)
             # Taken from the first, so that a constant stays exactly that.
             series = np.linalg.lstsq(basis[is_usual], values - values[0], rcond=None)[0]

@@ -65,13 +65,17 @@ def joined(
     pieces, readings = _with_instants(pieces, readings, instants, forms)
     unchanging = {row: (form, np.array([numbers])) for row, (form, numbers) in steady.items()}
     rows: dict[Row, dict[Recording, dict[int, Array]]] = {row: {} for row in order}
-    for place, own in enumerate(readings):
-        for row, (form, series) in (unchanging | own).items():
+    for place, reading in enumerate(readings):
+        for row, (form, series) in (unchanging | reading).items():
             rows.setdefault(row, {}).setdefault(form, {})[place] = series
-    by_row = {row: list(itertools.starmap(_Form, own.items())) for row, own in rows.items() if own}
+    by_row = {
+        row: list(itertools.starmap(_Form, by_form.items()))
+        for row, by_form in rows.items()
+        if by_form
+    }
     builder = _Builder(np.array([*[piece.start for piece in pieces], 1.0]))
     recording = builder.recording(_without_partial_equalities(by_row, len(pieces)))
-    names = [row.name for own in instants.values() for row in own]
+    names = [row.name for reading in instants.values() for row in reading]
     return recording, builder.constants, builder.signals(), list(dict.fromkeys(names))
 
 
@@ -79,10 +83,10 @@ _Reading = dict[Row, tuple[Recording, Array]]
 
 
 def _by_row(piece: Piece, forms: list[tuple[Row, Recording]]) -> _Reading:
-    own = [forms[number] for number in piece.form]  # type: ignore[attr-defined]
-    ends = np.cumsum([len(form.constants) for _, form in own], dtype=int)
+    in_piece = [forms[number] for number in piece.form]  # type: ignore[attr-defined]
+    ends = np.cumsum([len(form.constants) for _, form in in_piece], dtype=int)
     columns = np.split(piece.series, ends, axis=1)
-    return {row: (form, series) for (row, form), series in zip(own, columns, strict=False)}
+    return {row: (form, series) for (row, form), series in zip(in_piece, columns, strict=False)}
 
 
 def _odd_times(
@@ -97,27 +101,29 @@ def _odd_times(
     simplified is left out, and its time is kept.
     """
     readings = [_by_row(piece, forms) for piece in pieces]
-    starts, found = [piece.start for piece in pieces], {}  # type: ignore[var-annotated]
+    starts, by_share = [piece.start for piece in pieces], {}  # type: ignore[var-annotated]
     for share, (_, rows) in exact.items():
         sides = {bisect_left(starts, share + step) - 1 for step in (-1e-7, 1e-7)}
         for row, (form, numbers) in rows.items():
             if row in steady:
                 continue
             near = [(pieces[side], *readings[side][row]) for side in sides if row in readings[side]]
-            limits = [p._replace(series=series).at(share) for p, own, series in near if own == form]
+            limits = [
+                p._replace(series=series).at(share) for p, usual, series in near if usual == form
+            ]
             size = max([np.abs(series).max(initial=0) for _, _, series in near], default=0)
-            if any(np.abs(numbers - own).max(initial=0) <= _APART * size for own in limits):
+            if any(np.abs(numbers - limit).max(initial=0) <= _APART * size for limit in limits):
                 continue
-            is_alike = any(set(own.leaves) == set(form.leaves) for _, own, _ in near)
-            odd = found.setdefault(share, {})
-            beside = [(own, p._replace(series=series)) for p, own, series in near]
+            is_alike = any(set(usual.leaves) == set(form.leaves) for _, usual, _ in near)
+            odd = by_share.setdefault(share, {})
+            beside = [(usual, p._replace(series=series)) for p, usual, series in near]
             if (
                 limits
                 or not is_alike
-                or not any(_leads_to((form, numbers), *own, share) for own in beside)
+                or not any(_leads_to((form, numbers), *side, share) for side in beside)
             ):
                 odd[row] = is_alike
-    return found
+    return by_share
 
 
 def _leads_to(there: tuple[Recording, Any], form: Recording, piece: Piece, share: float) -> bool:
@@ -148,7 +154,7 @@ def _with_instants(
 ) -> tuple[list[Piece], list[_Reading]]:
     """Each instant becomes a piece of almost no width."""
     cut, read = [], []
-    for piece, own in zip(pieces, readings, strict=True):
+    for piece, reading in zip(pieces, readings, strict=True):
         inside = sorted(s for s in instants if piece.start + 1e-7 < s <= piece.end + 1e-7)
         start = piece.start
         for share in inside:
@@ -158,7 +164,7 @@ def _with_instants(
             start = end
         if start < piece.end:
             cut.append(_part(piece, start, piece.end) if inside else piece)
-            read.append(_by_row(cut[-1], forms) if inside else own)
+            read.append(_by_row(cut[-1], forms) if inside else reading)
     return cut, read
 
 
@@ -215,10 +221,10 @@ class _Builder:
         return Recording(*map(tuple, parts))
 
     def signals(self) -> Signals:
-        terms = max((len(s) for own in self._signals for s in own.values()), default=1)
+        terms = max((len(s) for by_piece in self._signals for s in by_piece.values()), default=1)
         table = np.zeros((len(self._pieces), terms, len(self._signals)))
-        for column, own in enumerate(self._signals):
-            for piece, series in own.items():
+        for column, by_piece in enumerate(self._signals):
+            for piece, series in by_piece.items():
                 table[piece, : len(series), column] = series
         return Signals(self._edges, table)
 
@@ -229,7 +235,7 @@ class _Builder:
         terms = []
         for form in forms:
             body, *bound = self._form(form)
-            gap = self._step("sum", body, *[self._step("negation", own) for own in bound])
+            gap = self._step("sum", body, *[self._step("negation", place) for place in bound])
             applies = self._number({n: np.array([float(n in form.series)]) for n in self._pieces})
             terms.append(self._step("product", applies, gap))
         far = -ABSENT if row.side == LOWER else ABSENT
@@ -254,7 +260,7 @@ class _Builder:
 
     def _number(self, series: dict[int, Array]) -> int:
         first = series[0][0]
-        if any(own[0] != first or own[1:].any() for own in series.values()):
+        if any(terms[0] != first or terms[1:].any() for terms in series.values()):
             self._kinds.append(SIGNAL)
             self._signals.append(series)
         else:

@@ -32,21 +32,32 @@ class Scan:
         require_digits_enough(self._time)
         rows = {time: recorder.by_row(time) for time in list(self._time)[1:-1]}
         self._order = list(rows[probes[0]])
-        varying = {row.name for own in rows.values() for row in own.keys() ^ set(self._order)}
+        varying = {
+            row.name for instant in rows.values() for row in instant.keys() ^ set(self._order)
+        }
         first = rows[probes[0]]
         varying |= {
-            row.name for row in first if any(own.get(row) != first[row] for own in rows.values())
+            row.name
+            for row in first
+            if any(instant.get(row) != first[row] for instant in rows.values())
         }
-        self._steady = {row: own for row, own in first.items() if row.name not in varying}
+        self._steady = {row: said for row, said in first.items() if row.name not in varying}
         self._skipped = {row.name for row in self._steady}
         names_in = defaultdict(set)
         for name, family in families.constraints.items():
             member = next(iter(family.values()), None)
             if member is not None and member.parent_component().is_indexed():
                 names_in[member.parent_component()].add(name)
-        self._resting = [own for own, names in names_in.items() if names <= self._skipped]
+        self._resting = [
+            component for component, names in names_in.items() if names <= self._skipped
+        ]
         self._forms: dict[tuple[Row, Recording], int] = {}
-        leaves = {leaf for own in rows.values() for form, _ in own.values() for leaf in form.leaves}
+        leaves = {
+            leaf
+            for instant in rows.values()
+            for form, _ in instant.values()
+            for leaf in form.leaves
+        }
         #: It has only the variables that the equations read.
         self.provisional = Recording((), tuple(leaves), (), (), ())
         self._scan = {self._share(time): self._sample(rows.pop(time)) for time in probes}
@@ -56,15 +67,17 @@ class Scan:
             for time in given
             if time in family and family[time].fixed
         }
-        self._exact = {self._share(time): (f"{time:g}", own) for time, own in rows.items()}
+        self._exact = {self._share(time): (f"{time:g}", instant) for time, instant in rows.items()}
 
     def _share(self, time: float) -> float:
         return (time - self._given[0]) / (self._given[-1] - self._given[0])
 
     def _sample(self, rows: Instant) -> Sample:
-        varying = [(row, *own) for row, own in rows.items() if row not in self._steady]
-        form = tuple([self._forms.setdefault(own[:2], len(self._forms)) for own in varying])
-        return Sample(form, np.array([number for own in varying for number in own[2]], dtype=float))
+        varying = [(row, *said) for row, said in rows.items() if row not in self._steady]
+        form = tuple([self._forms.setdefault(entry[:2], len(self._forms)) for entry in varying])
+        return Sample(
+            form, np.array([number for entry in varying for number in entry[2]], dtype=float)
+        )
 
     def _at(self, shares: Array) -> list[Sample]:
         with sampled_at(self._model, shares, self._carried, self._resting) as sampled:

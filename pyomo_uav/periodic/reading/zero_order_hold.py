@@ -157,11 +157,11 @@ def hold_settings(family: dict[float, Any], given: list[float], is_state: bool) 
     if all(family[at].fixed and has_its_initial_value(family[at]) for at in given):
         return False
     is_table, held = all(settings[1:-1]) and len(given) > 3, {}
-    for at, before, own, after in zip(
+    for at, before, current, after in zip(
         given, [None, *settings], settings, settings[1:], strict=False
     ):
-        if own and (is_table or own == after or (not is_state and (before or after))):
-            held[at] = own
+        if current and (is_table or current == after or (not is_state and (before or after))):
+            held[at] = current
     for at, member in family.items():
         if at not in old and (setting := held.get(latest(given, at))):
             is_fixed, number, member.bounds = setting

@@ -1,0 +1,80 @@
+"""Aircraft within an operator's limits, against YAPSS:  python within_limits.py YAPSS_PYTHON [SEED]
+
+Times are ratios to YAPSS's median on the same fleet. One fleet is the usual one, and the other
+starts at SEED, which is by default a new one.
+"""
+
+import random
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import hard_cases
+from processes import HERE, ours, run
+
+TOLERANCES = (1e-4, 1e-7)
+SWEEPS = {
+    "0 cd0": "electric",
+    "1 cd0": "piston",
+    "2 cd0": "jet",
+    "0 band": "electric, by band",
+}
+# In points of saving: a lead of the peer's that is looked into.
+CLEAR_LEAD = 0.05
+
+
+def peer_on(name, *arguments):
+    print("YAPSS:", name, *arguments, file=sys.stderr)
+    with tempfile.TemporaryDirectory() as folder:
+        ours("write_fleet", path := Path(folder) / "fleet.json", name)
+        return run(sys.argv[1], HERE / "peer_fleet.py", path, *arguments)
+
+
+def largest_lead(name, solved, peer):
+    """A coarse mesh can show a gain that is not there, so a clear lead is solved on a finer one."""
+
+    def lead(place, consumption):
+        gap = solved["consumption"][place] - (consumption or solved["level"][place])
+        return 100 * gap / solved["level"][place]
+
+    leads = dict(enumerate(map(lead, range(len(solved["level"])), peer["consumption"])))
+    if doubted := [place for place, points in leads.items() if points > CLEAR_LEAD]:
+        finer = peer_on(name, 4, *doubted)["consumption"]
+        leads |= dict(zip(doubted, map(lead, doubted, finer), strict=True))
+    return max(leads.values())
+
+
+def fleet_rows(name):
+    peer = peer_on(name)
+    unit = median(peer["seconds"])
+    for tolerance in TOLERANCES:
+        solved = ours("in_a_band", name, tolerance)
+        middle, longest = median(solved["seconds"]) / unit, max(solved["seconds"]) / unit
+        print(f"| {name}, to {tolerance:g}: median, longest | {middle:.2f}, {longest:.1f} |")
+    print(f"| YAPSS's median, and its largest lead | {unit:.2f} s, ", end="")
+    print(f"{largest_lead(name, solved, peer):.3f} points |")
+    return unit
+
+
+def sweep_rows():
+    for name, label in SWEEPS.items():
+        unit = median(peer_on(name)["seconds"])
+        sweeps = [ours("band_sweep", name, tolerance) for tolerance in TOLERANCES]
+        rates = ", ".join(f"{sweep['cases'] / sweep['seconds'][0] * unit:.1f}" for sweep in sweeps)
+        print(f"| Cases per second in a sweep, {label}: to 1e-4, to 1e-7 | {rates} |")
+
+
+def command_rows(unit):
+    with tempfile.TemporaryDirectory() as folder:
+        for label, arguments in hard_cases.commands(Path(folder)).items():
+            ran = run(sys.executable, "-m", "pyomo_uav", *arguments, "--json")
+            print(f"| {label} | {ran['process'] / unit:.0f}, {ran['megabytes']:.0f} MB |")
+
+
+if __name__ == "__main__":
+    print("| Measure | Ratio to YAPSS |\n| --- | --- |")
+    seed = sys.argv[2] if sys.argv[2:] else random.randrange(1000, 100_000)
+    units = [fleet_rows(f"fleet {first}") for first in (0, seed)]
+    command_rows(units[0])
+    sweep_rows()
