@@ -149,10 +149,10 @@ class Case:
         for name in UNITS:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
-        self._require_room_for_alpha()
+        self._require_an_alpha_range()
         self.usable(self.battery_capacity)
 
-    def _require_room_for_alpha(self) -> None:
+    def _require_an_alpha_range(self) -> None:
         (least, most), (low, high) = self.wing_alpha_range, self.alpha_range
         if not least < most:
             degrees = f"{math.degrees(least):.3g}° to {math.degrees(most):.3g}°"
@@ -244,8 +244,8 @@ class Case:
     @property
     def band(self) -> float | None:
         """The height through which a cycle can climb, if that is limited."""
-        room = _given(self.altitude_max, math.inf) - self.start
-        band = min(self.altitude_band or math.inf, room)
+        headroom = _given(self.altitude_max, math.inf) - self.start
+        band = min(self.altitude_band or math.inf, headroom)
         return band if band < math.inf else None
 
     @property
@@ -369,7 +369,7 @@ class Case:
     @property
     def estimates(self) -> dict[str, tuple[float, float]]:
         """The range of each row that is in doubt: the case's own, and our defaults."""
-        ranges = {name: own[1:] for name, own in self._assembled[1].items()}
+        ranges = {name: estimate[1:] for name, estimate in self._assembled[1].items()}
         if self.polar and self.polar.section and self.oswald is None:
             ranges["oswald"] = _SECTION_OSWALD_RANGE
         elif self.polar is None and self.oswald is None:

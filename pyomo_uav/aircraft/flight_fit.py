@@ -20,9 +20,9 @@ class FlightFit:
 
     def best_terms(self, part: str, count: int) -> Array | None:
         """None unless it was fitted with a model that has as many."""
-        found = [
-            own[0]
-            for name, own in zip(self.names, self.draws, strict=True)
+        terms = [
+            draws[0]
+            for name, draws in zip(self.names, self.draws, strict=True)
             if name.startswith(f"{part} ")
         ]
-        return np.array(found) if found and len(found) == count else None
+        return np.array(terms) if terms and len(terms) == count else None

@@ -202,10 +202,10 @@ def alpha_within_speed_limits(
             )
     covered = case.speed_range
     if slow <= fast and max(slow, covered[0]) > min(fast, covered[1]):
-        own = case.one_engine.speed_range
+        engine_speeds = case.one_engine.speed_range
         raise _BadInput(
-            f"{_data_of(case)} gives thrust from {own[0]:.3g} to {own[1]:.3g} m/s, and level "
-            f"flight needs {slow:.3g} to {fast:.3g} m/s. "
+            f"{_data_of(case)} gives thrust from {engine_speeds[0]:.3g} to "
+            f"{engine_speeds[1]:.3g} m/s, and level flight needs {slow:.3g} to {fast:.3g} m/s. "
             + ("Check motor_kv, the voltage and the diameter, or add" if case.propeller else "Add")
             + " rows for those speeds."
         )

@@ -49,13 +49,13 @@ def doubts(case: Case, level: LevelFlight | None = None) -> list[str]:
 
 def require_possible(case: Case, level: LevelFlight | None = None) -> None:
     """What physics rules out is refused, since any answer to it would be a wrong number."""
-    found = _of_the_whole(case, level) if level else _of_rows(case)
-    if impossible := [text for text, is_possible in found if not is_possible]:
+    findings = _of_the_whole(case, level) if level else _of_rows(case)
+    if impossible := [text for text, is_possible in findings if not is_possible]:
         raise InputError(f"{case.name}: {' '.join(impossible)}")
 
 
 def _usual(case: Case) -> dict[str, _Usual]:
-    """From indoor models to airliners, with room to spare."""
+    """From indoor models to airliners, with a wide margin."""
     aspect_ratio = case.aspect_ratio or (case.span and case.span**2 / case.wing_area)
     span, per_kg = math.sqrt((aspect_ratio or 8) * case.wing_area), "{} W per kg"
     efficiency = _Usual(0.2, 1, possible=(0.02, 1))

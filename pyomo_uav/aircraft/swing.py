@@ -20,7 +20,7 @@ def swinging_guess(
     case: Case, level: LevelFlight, period: float, shares: Array, swing: float = SWING
 ) -> dict[str, Array]:
     """Each variable of the model at these shares of the period."""
-    room = [
+    swing_limits = [
         swing,
         min(case.gamma_max or math.inf, (case.pitch_max or math.inf) - level.alpha)
         / _GAMMA_PER_SWING,
@@ -28,7 +28,7 @@ def swinging_guess(
         case.speed_range[1] / level.speed - 1,
         ((case.load_factor_max or math.inf) - 1) / 2,
     ]
-    swing, angle = max(min(room), swing / 10), 2 * np.pi * shares
+    swing, angle = max(min(swing_limits), swing / 10), 2 * np.pi * shares
     speed = level.speed * (1 + swing * np.cos(angle))
     duty = min(max(level.throttle, 0.0), 1.0)
     width = max(duty, _NARROWEST)

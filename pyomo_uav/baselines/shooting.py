@@ -95,9 +95,9 @@ class Shooting:
 
     def _gaps(self, unknowns: Array, parameter: float) -> Array:
         arguments = self._arguments(unknowns, parameter)
-        if (found := integrated(self._ends, *arguments)) is None:
+        if (outputs := integrated(self._ends, *arguments)) is None:
             return np.full(len(unknowns), np.nan)
-        ends = found.full().T
+        ends = outputs.full().T
         return np.append(
             ends[:, :-1] - np.roll(arguments[0].T[:, :-1], -1, axis=0), ends[:, -1].sum()
         )
@@ -105,14 +105,14 @@ class Shooting:
     def _jacobian(self, unknowns: Array, parameter: float) -> Array:
         count = len(self._widths)
         size = (len(unknowns) - 1) // count
-        if (found := integrated(self._slopes, *self._arguments(unknowns, parameter))) is None:
+        if (outputs := integrated(self._slopes, *self._arguments(unknowns, parameter))) is None:
             return np.zeros((len(unknowns), len(unknowns)))
-        blocks = found.full().reshape(size + 1, count, size + 2)
+        blocks = outputs.full().reshape(size + 1, count, size + 2)
         jacobian = -np.roll(np.eye(count * size), size, axis=1)
         jacobian = np.pad(jacobian, (0, 1))
         for segment, width in enumerate(self._widths):
-            own = np.arange(segment * size, (segment + 1) * size)
-            rows = np.append(own, -1)
-            jacobian[np.ix_(rows, own)] += blocks[:, segment, :size]
+            columns = np.arange(segment * size, (segment + 1) * size)
+            rows = np.append(columns, -1)
+            jacobian[np.ix_(rows, columns)] += blocks[:, segment, :size]
             jacobian[rows, -1] += blocks[:, segment, -1] * width
         return jacobian

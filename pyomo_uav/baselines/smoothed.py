@@ -76,8 +76,8 @@ def smoothed_thrust(cycle: Result, sharpness: float, settings: Settings) -> Tria
             guess = unknowns + (unknowns - earlier[1]) * (1 / following - 1 / current) / (
                 1 / current - 1 / earlier[0]
             )
-        if (found := system.solved(guess, following, window)) is not None:
-            earlier, current, unknowns = (current, unknowns), following, found
+        if (solved := system.solved(guess, following, window)) is not None:
+            earlier, current, unknowns = (current, unknowns), following, solved
             stride = min(stride**1.5, _STRIDE)
         elif (stride := stride**0.4) < _SHORTEST_STRIDE:
             unknowns = None
@@ -116,10 +116,10 @@ def _direct(
         "throttle": np.clip((duty - idle) / (full - idle), 1e-3, 0.9),
         "period": np.array(cycle.period),
     }
-    found = solve_periodic(model, guess=guess, solver=settings.solver, tolerance=1e-5)
-    if found.is_steady or found.candidate.costates is None:
+    solution = solve_periodic(model, guess=guess, solver=settings.solver, tolerance=1e-5)
+    if solution.is_steady or solution.candidate.costates is None:
         raise SolveError(f"at s_m = {sharpness:.3g} its direct start found no cycle")
-    return found.candidate
+    return solution.candidate
 
 
 class _System:
@@ -206,10 +206,13 @@ class _System:
         # The first height and γ are given. H is conserved, so their costates then need not close.
         pinned, period = {0: 3, 1: 4}, guess[-1] * self._phugoid
         if window.shortest * (1 + 1e-4) < period < window.longest * (1 - 1e-4):
-            found = self._shooting.solve(guess, sharpness, pinned, free_period=True)
-            if found is None or window.clip(found[-1] * self._phugoid) == found[-1] * self._phugoid:
-                return found
-            period = found[-1] * self._phugoid
+            unknowns = self._shooting.solve(guess, sharpness, pinned, free_period=True)
+            if (
+                unknowns is None
+                or window.clip(unknowns[-1] * self._phugoid) == unknowns[-1] * self._phugoid
+            ):
+                return unknowns
+            period = unknowns[-1] * self._phugoid
         edge = min(window, key=lambda limit: abs(limit - period))
         return self._shooting.solve(
             np.append(guess[:-1], edge / self._phugoid), sharpness, pinned, free_period=False

@@ -85,8 +85,11 @@ class Deck:
         most = [min(d, len(np.unique(x)) - 1) for d, x in zip(_DEGREES, self.points, strict=True)]
         points = [_bent(self.points[0], bend), *self.points[1:]]
         thrust, used = (
-            Fit(Surface.fit(points, np.array(own), 1 / _sizes(own), most, _AIM, rises), bend)
-            for own, rises in ((self.thrust, True), (self.consumption, False))
+            Fit(
+                Surface.fit(points, np.array(measured), 1 / _sizes(measured), most, _AIM, rises),
+                bend,
+            )
+            for measured, rises in ((self.thrust, True), (self.consumption, False))
         )
         return thrust, used
 

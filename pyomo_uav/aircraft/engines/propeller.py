@@ -21,7 +21,7 @@ _SLOWEST = 0.25
 _AIM = 1.5e-3
 # The same for the peak efficiency, which repeated tests in a tunnel give to about this.
 _PEAK_AIM = 0.005
-# Past its ends, the speed of rotation is held there by a corner rounded over this share.
+# Past its ends, the speed of rotation is clamped, by a corner rounded over this share.
 _ROUNDING = 0.05
 _SIZE = re.compile(
     r'(?i)(?:[a-z]+ )?(\d+(?:\.\d+)?) ?(?:"|in)? ?[x×] ?(\d+(?:\.\d+)?) ?"?[a-z]{0,3}'
@@ -65,7 +65,9 @@ class PropellerTable:
             rows = rows[(self.tests >= slowest) & (self.tests <= fastest)]
             fit = FittedPropeller(rows)
             if self.to_efficiency and fit.peak_error > _PEAK_AIM:
-                fit = min(fit, FittedPropeller(rows, True), key=lambda own: own.peak_error)
+                fit = min(
+                    fit, FittedPropeller(rows, True), key=lambda candidate: candidate.peak_error
+                )
             self._fits[key] = fit
         return self._fits[key]
 
@@ -93,15 +95,18 @@ class FittedPropeller:
         most = [min(7, max(2, len(np.unique(advance)) * 2 // 3)), min(3, len(self.speeds) - 1)]
         points = advance, self._turning(rpm / 60) + 0 * advance
         self._efficiency = advance * thrust.clip(0) / np.where(power > 0, power, math.inf)
-        sizes = [np.abs(own) + 0.3 * own.max() for own in (thrust, power)]
+        sizes = [np.abs(coefficient) + 0.3 * coefficient.max() for coefficient in (thrust, power)]
         if to_efficiency:
             # The stalled rows count for little, and the light ones, where the peak is, for much.
             share = 0.2 + (self._efficiency / self._efficiency.max()) ** 2
-            sizes = [(np.abs(own) + 0.05 * own.max()) / share for own in (thrust, power)]
+            sizes = [
+                (np.abs(coefficient) + 0.05 * coefficient.max()) / share
+                for coefficient in (thrust, power)
+            ]
             most[1] = min(5, len(self.speeds) - 1)
         self._thrust, self._power = (
-            Surface.fit(points, own, 1 / size, most, _AIM)
-            for own, size in zip((thrust, power), sizes, strict=True)
+            Surface.fit(points, coefficient, 1 / size, most, _AIM)
+            for coefficient, size in zip((thrust, power), sizes, strict=True)
         )
         span = np.linspace(advance.min(), advance.max(), 400)
         least = np.min([self.at(span, speed)[0] for speed in self.speeds], axis=0)
@@ -141,14 +146,14 @@ class FittedPropeller:
         advance, thrust, _, rpm = self.rows.T
         fitted = advance * np.divide(*self.at(advance, rpm))
         pulls = (thrust > 0.1 * thrust.max()) & (advance <= self.advance_range[1])
-        tests = [own for speed in self.speeds if (own := pulls & (rpm == speed)).any()]
-        misses = [abs(fitted[own].max() - self._efficiency[own].max()) for own in tests]
+        tests = [in_test for speed in self.speeds if (in_test := pulls & (rpm == speed)).any()]
+        misses = [abs(fitted[in_test].max() - self._efficiency[in_test].max()) for in_test in tests]
         return float(max(misses, default=0))
 
     def span_of(self, rpm: float) -> Array:
         """Advance ratios through one test."""
-        own = self.rows[self.rows[:, 3] == rpm, 0]
-        return np.linspace(own.min(), min(own.max(), self.advance_range[1]), 300)
+        advances = self.rows[self.rows[:, 3] == rpm, 0]
+        return np.linspace(advances.min(), min(advances.max(), self.advance_range[1]), 300)
 
     def peak(self, rpm: float) -> tuple[float, float]:
         """The fit's best efficiency in one test, and its J."""

@@ -120,20 +120,24 @@ class VariedFit:
         return first * self.stretch, last * self.stretch
 
     def _in_table(self, advance: Any) -> Any:
-        own = advance * (1 / self.stretch)
-        return np.clip(own, *self.fit.advance_range) if isinstance(own, np.ndarray | float) else own
+        table_advance = advance * (1 / self.stretch)
+        return (
+            np.clip(table_advance, *self.fit.advance_range)
+            if isinstance(table_advance, np.ndarray | float)
+            else table_advance
+        )
 
     def thrust(self, advance: Any, revolutions: Any) -> Any:
         return self.scale * self.fit.thrust(self._in_table(advance), revolutions)
 
     def power(self, advance: Any, revolutions: Any) -> Any:
-        own = self._in_table(advance)
-        tilt = self.tilt * (own * (1 / self.fit.advance_range[1]) - _PIVOT)
+        table_advance = self._in_table(advance)
+        tilt = self.tilt * (table_advance * (1 / self.fit.advance_range[1]) - _PIVOT)
         # exp(-tilt) to second order, which is positive everywhere and is a polynomial for Pyomo.
         loss = 1 + tilt * (0.5 * tilt - 1)
         loss = loss * (revolutions * (1 / self.cruise_revolutions)) ** -self.exponent
         size = self.scale * self.stretch / self.efficiency
-        return size * loss * self.fit.power(own, revolutions)
+        return size * loss * self.fit.power(table_advance, revolutions)
 
 
 def varied_fit(fit: FittedPropeller, origin: str, z: Array, cruise_revolutions: float) -> VariedFit:

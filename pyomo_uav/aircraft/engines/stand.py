@@ -146,7 +146,10 @@ class StandDrive(Brushless):
             revolutions * (60 / (self.tested_kv * self.voltage)),
             self.voltage / self.tested_voltage,
         )
-        lost = sum(share * own for share, own in zip(shares, self.coefficients, strict=True))
+        lost = sum(
+            share * coefficient
+            for share, coefficient in zip(shares, self.coefficients, strict=True)
+        )
         if self.exponent is not None:
             lost = lost * self._beyond(revolutions, torque) ** self.exponent
         return 2 * math.pi * revolutions * torque + lost
@@ -159,11 +162,15 @@ class StandDrive(Brushless):
 
     def state(self, revolutions: Any, torque: Any) -> tuple[Any, Any]:
         """The losses with no load take current, and those that grow with it take voltage."""
-        own, constant = self.coefficients, self.kv * math.pi / 30
+        coefficients, constant = self.coefficients, self.kv * math.pi / 30
         fastest, most = max(self.test.rpm) * math.pi / 30, max(self.torques)
         speed = revolutions * (2 * math.pi / fastest)
-        drag = (own[FRICTION] + speed * own[EDDY]) / fastest
-        slip = (own[SWITCHING] + speed * own[STRAY] + torque * (own[COPPER] / most)) / most
+        drag = (coefficients[FRICTION] + speed * coefficients[EDDY]) / fastest
+        slip = (
+            coefficients[SWITCHING]
+            + speed * coefficients[STRAY]
+            + torque * (coefficients[COPPER] / most)
+        ) / most
         return (torque + drag) * constant, (2 * math.pi * revolutions + slip) / constant
 
     def pulse_at(self, revolutions: float, torque: float) -> float | None:
@@ -186,7 +193,7 @@ class StandDrive(Brushless):
 def _implied(test: StandTest, static: Callable[[Any], tuple[Any, Any]]) -> tuple[Array, float]:
     """The torque of a test that has none, and the doubt of its scale."""
     rpm = np.array(test.rpm)
-    thrust, torque = np.array([static(own / 60) for own in test.rpm], dtype=float).T
+    thrust, torque = np.array([static(test_rpm / 60) for test_rpm in test.rpm], dtype=float).T
     ratio = float(np.median(np.array(test.thrust) / thrust)) if test.thrust else 1.0
     torque = torque * max(ratio, 0) ** _SIMILARITY
     efficiency = (rpm * torque * (math.pi / 30) / np.array(test.power)).max()

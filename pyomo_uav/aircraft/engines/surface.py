@@ -52,8 +52,8 @@ class Surface:
             count = int(scores.argmin()) + 1
         chosen = [powers[n] for n in order[:count]]
         slopes = _slopes(chosen, across) * weights.mean() if rises else np.zeros((0, count))
-        found = _least_squares(basis[order[:count]].T, target, slopes)
-        return cls(ranges, _nested(dict(zip(chosen, found.tolist(), strict=True))))
+        coefficients = _least_squares(basis[order[:count]].T, target, slopes)
+        return cls(ranges, _nested(dict(zip(chosen, coefficients.tolist(), strict=True))))
 
 
 def _slopes(powers: list[tuple[int, ...]], across: Array) -> Array:
@@ -69,13 +69,16 @@ def _least_squares(basis: Array, target: Array, slopes: Array) -> Array:
     """A slope that comes out negative is drawn to zero, the harder the longer it stays so."""
     pulls = np.zeros(len(slopes))
     for _ in range(_MOST_ROUNDS):
-        held = (pulls[:, None] * slopes)[pulls > 0]
-        rows, wanted = np.vstack([basis, held]), np.append(target, np.zeros(len(held)))
-        found = np.linalg.lstsq(rows, wanted, rcond=None)[0]
-        if not (falls := slopes @ found < -_FLAT).any():
+        penalty_rows = (pulls[:, None] * slopes)[pulls > 0]
+        rows, wanted = (
+            np.vstack([basis, penalty_rows]),
+            np.append(target, np.zeros(len(penalty_rows))),
+        )
+        coefficients = np.linalg.lstsq(rows, wanted, rcond=None)[0]
+        if not (falls := slopes @ coefficients < -_FLAT).any():
             break
         pulls[falls] = 2 * pulls[falls] + 0.02
-    return np.asarray(found)
+    return np.asarray(coefficients)
 
 
 def _across(ranges: Sequence[tuple[float, float]], point: Sequence[Any]) -> list[Any]:
