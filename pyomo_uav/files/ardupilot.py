@@ -85,7 +85,7 @@ def parameters_text(values: Mapping[str, float], remarks: Iterable[str]) -> str:
         for remark in plain
         for line in textwrap.wrap(remark.replace("°", " deg"), 98)
     ]
-    return "\n".join([*lines, *[f"{name},{own:.9g}" for name, own in values.items()]]) + "\n"
+    return "\n".join([*lines, *[f"{name},{value:.9g}" for name, value in values.items()]]) + "\n"
 
 
 def mission_text(items: Iterable[Item], home: tuple[float, float], altitude: float) -> str:
@@ -93,8 +93,10 @@ def mission_text(items: Iterable[Item], home: tuple[float, float], altitude: flo
     for number, (command, numbers, height) in enumerate([Item(_WAYPOINT, (), altitude), *items]):
         place = (0.0, 0.0) if height is None else home
         cells = [number, int(number == 0), _ABOVE_HOME if number else _GLOBAL, command]
-        cells += [f"{own:g}" for own in (*numbers, 0, 0, 0, 0)[:4]]  # type: ignore[misc]
+        cells += [f"{argument:g}" for argument in (*numbers, 0, 0, 0, 0)[:4]]  # type: ignore[misc]
         lines.append(
-            "\t".join(map(str, [*cells, *[f"{own:.7f}" for own in place], height or 0, 1]))
+            "\t".join(
+                map(str, [*cells, *[f"{coordinate:.7f}" for coordinate in place], height or 0, 1])
+            )
         )
     return "\n".join(lines) + "\n"

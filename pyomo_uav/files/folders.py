@@ -62,10 +62,10 @@ def require_writable(folder: str | Path, names: Iterable[str], command: str) -> 
     folder = Path(folder)
     _require_a_place(folder)
     _settle(folder)
-    own_files(folder, names, command)
+    earlier_run_files(folder, names, command)
 
 
-def own_files(folder: Path, names: Iterable[str], command: str) -> set[str]:
+def earlier_run_files(folder: Path, names: Iterable[str], command: str) -> set[str]:
     """The files of this command's earlier run. Refuses if ``names`` would replace any other."""
     earlier = earlier_summary(folder) or {}
     if earlier and (other := earlier.get("command", "solve")) != command:
@@ -76,13 +76,13 @@ def own_files(folder: Path, names: Iterable[str], command: str) -> set[str]:
     with explained(folder):
         present = {path.name: path for path in folder.iterdir()} if folder.exists() else {}
         listed = earlier.get("files", [])
-        own = {name for name, path in present.items() if name in listed and not path.is_dir()}
-    if foreign := sorted({SUMMARY, *names}.intersection(present) - own):
+        run_files = {name for name, path in present.items() if name in listed and not path.is_dir()}
+    if foreign := sorted({SUMMARY, *names}.intersection(present) - run_files):
         raise InputError(
             f"{folder / foreign[0]} is not from an earlier run, and would be overwritten. "
             "Move it, or choose another folder for the output."
         )
-    return own
+    return run_files
 
 
 def write_folder(
@@ -119,7 +119,7 @@ def replace_run(
     folder: Path, summary: Mapping[str, Any], contents: Mapping[str, str | bytes]
 ) -> None:
     """In a claimed folder: write everything aside, and only then move it into place."""
-    own = own_files(folder, contents, summary["command"])
+    run_files = earlier_run_files(folder, contents, summary["command"])
     old, new = folder / _ASIDE / "old", folder / _ASIDE / "new"
     with explained(folder), _sigterm_deferred():
         try:
@@ -129,7 +129,7 @@ def replace_run(
                 write_file(new / name, content)
             write_file(folder / _ARRIVING, "\n".join([SUMMARY, *contents]))
             # The summary leaves first and arrives last, so part of a run never passes for one.
-            for name in sorted(own, key=SUMMARY.__ne__):
+            for name in sorted(run_files, key=SUMMARY.__ne__):
                 (folder / name).replace(old / name)
             for name in (*contents, SUMMARY):
                 (new / name).replace(folder / name)
@@ -161,13 +161,13 @@ def read_whole(folder: Path, read: Callable[[], _Read]) -> _Read:
         before = stamp()
         _settle(folder)
         try:
-            found = read()
+            contents = read()
         except InputError:
             if stamp() == before:
                 raise
         else:
             if stamp() == before:
-                return found
+                return contents
 
 
 def write_new_file(path: Path, content: bytes) -> Path:

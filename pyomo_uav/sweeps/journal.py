@@ -67,8 +67,8 @@ class Journal:
             yield
             return
         with folders.claimed(folder):
-            own = folders.own_files(folder, [TABLE, FIGURE, REPORT], "sweep")
-            if tables := {name for name in own if name.endswith(".csv")}:
+            run_files = folders.earlier_run_files(folder, [TABLE, FIGURE, REPORT], "sweep")
+            if tables := {name for name in run_files if name.endswith(".csv")}:
                 self._resume(folder, tables)
             else:
                 folders.replace_run(folder, self.summary(), {TABLE: self.text()})

@@ -39,8 +39,8 @@ _log = logging.getLogger(__name__)
 MOST_JOBS = 512
 # ProcessPoolExecutor can wait on no more handles there.
 _MOST_JOBS_ON_WINDOWS = 61
-# In seconds: between looks at an executor that has nothing finished, and before that is remarked.
-_LOOK, _PATIENCE = 2.0, 300.0
+# In seconds: between polls of an executor that has nothing finished, and before that is remarked.
+_POLL_INTERVAL, _PATIENCE = 2.0, 300.0
 # How many rows an executor of unknown size is given at once.
 _DEFAULT_WIDTH = 16
 # A pool that dies this often without finishing a row will not do better.
@@ -173,7 +173,7 @@ class Sweep:
     def _next_finished(self, executor: Executor, running: Any) -> set[Future[Answer]]:
         """Waits for as long as it takes, and says what for."""
         started = time.monotonic()
-        while not (finished := wait(running, _LOOK, FIRST_COMPLETED).done):
+        while not (finished := wait(running, _POLL_INTERVAL, FIRST_COMPLETED).done):
             left = f"{self._plan.size - self._count} cases are left"
             stop = "If you stop the sweep, it can resume." if self._folder else ""
             if has_lost_its_workers(executor):

@@ -32,11 +32,11 @@ def solve_row(case: Case, solver: Any, tolerance: float, with_range: bool = Fals
     try:
         energy = 3600 * (case.usable_energy or math.nan)  # A take-off may leave none.
         settings = Settings(WORKSPACE.solver(solver), tolerance)
-        found = search(case, settings, WORKSPACE.neighbour, look_further=False)
+        optimum = search(case, settings, WORKSPACE.neighbour, look_further=False)
     except (InputError, SolveError, ArithmeticError) as error:
         return Answer(error=str(error))
-    WORKSPACE.neighbour = found
-    result = Result(found)
+    WORKSPACE.neighbour = optimum
+    result = Result(optimum)
     figures = case.powerplant.electric, result.consumption, result.period, result.saving
     answer = Answer(
         *figures,

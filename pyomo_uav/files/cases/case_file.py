@@ -99,8 +99,8 @@ def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, An
     read_once = cache(_read)
     fleet: list[tuple[dict[str, Any], Case | str]] = []
     for entries in aircraft:
-        own = Table(table.path, table.limit)
-        case = _case(own, entries, numbers, changes, read_once)
+        aircraft_table = Table(table.path, table.limit)
+        case = _case(aircraft_table, entries, numbers, changes, read_once)
         given = {
             entry.name: getattr(case, entry.name)
             if case and entry.name not in _TABLES
@@ -109,7 +109,7 @@ def read_aircraft(path: str | Path, **overrides: Any) -> list[tuple[dict[str, An
             else None
             for entry in entries
         }
-        fleet.append((given, case or str(own.error()).replace("\n", " ")))
+        fleet.append((given, case or str(aircraft_table.error()).replace("\n", " ")))
     return fleet
 
 
@@ -193,16 +193,16 @@ def _range(entry: Entry, value: Any, numbers: Numbers) -> tuple[Any, ...]:
     if name not in UNITS:
         raise InputError(f"{name} is no number, and so has no low or high. Remove them.")
     unit = entry.unit or numbers.split(entry.value.partition("#")[0])[1]
-    found = [
+    bounds = [
         parse_quantity(f"{name}'s {side}", end, UNITS[name], numbers, unit) if end else value
         for side, end in zip(("low", "high"), ends, strict=True)
     ]
-    if not found[0] <= value <= found[1] or len({type(end) for end in (value, *found)}) > 1:
+    if not bounds[0] <= value <= bounds[1] or len({type(end) for end in (value, *bounds)}) > 1:
         raise InputError(
             f"{name} is {entry.value.strip()}, and its range is {' to '.join(entry.ends)}. "
             "Make low the smallest and high the largest, in one kind of unit."
         )
-    return ((name, *found),)
+    return ((name, *bounds),)
 
 
 def _case(
@@ -284,5 +284,5 @@ def case_text(case: Case) -> str:
 
 
 def table_texts(case: Case) -> dict[str, str]:
-    held = ((getattr(case, row), name, write) for row, (_, name, write) in _TABLES.items())
-    return {name: write(table) for table, name, write in held if table is not None}
+    case_tables = ((getattr(case, row), name, write) for row, (_, name, write) in _TABLES.items())
+    return {name: write(table) for table, name, write in case_tables if table is not None}

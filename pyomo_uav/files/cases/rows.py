@@ -82,10 +82,10 @@ def aircraft_in(table: Table, fewest_across: int = _FEWEST_ACROSS) -> list[list[
 
 
 def _headings(line: Line) -> dict[str, int] | None:
-    found = {
+    columns = {
         _HEADINGS.get(tables.key_of(cell), ""): column for column, cell in enumerate(line.cells)
     }
-    return found if "name" in found and "value" in found else None
+    return columns if "name" in columns and "value" in columns else None
 
 
 def _is_data(line: Line) -> bool:

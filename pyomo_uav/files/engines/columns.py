@@ -25,7 +25,7 @@ class Header(NamedTuple):
     line: Line
     titles: list[str]
     units: Line
-    found: dict[str, list[Match]]
+    matches: dict[str, list[Match]]
 
 
 class Columns(NamedTuple):
@@ -66,8 +66,8 @@ def read_columns(path: Path, wanted: Mapping[str, Quantity]) -> Columns:
         for name, (column, factor) in factors.items():
             try:
                 number, after = numbers.split(row.cell(column))
-                own = _factor(wanted[name], after) if after else factor
-                values[name][place] = number * own
+                cell_factor = _factor(wanted[name], after) if after else factor
+                values[name][place] = number * cell_factor
             except (NumberError, UnitError) as error:
                 table.fault(row.number, f"{name} {error}.")
     table.raise_faults()
@@ -75,14 +75,14 @@ def read_columns(path: Path, wanted: Mapping[str, Quantity]) -> Columns:
     others = {names[n] or f"column {n + 1}": [row.cell(n) for row in rows] for n in left}
     notes = [
         f"Of {path.name}, the column {names[match.column]!r} was taken for {name}."
-        for name, (match, *_) in header.found.items()
+        for name, (match, *_) in header.matches.items()
         if match.rank > titles.QUALIFIED
     ]
     bare = [
         f"{names[column]!r} in {unit}"
-        for name, ((_, column, own), *_) in header.found.items()
+        for name, ((_, column, title_unit), *_) in header.matches.items()
         if (unit := wanted[name].unit) not in (None, "", "rpm")
-        and not (own or header.units.cell(column))
+        and not (title_unit or header.units.cell(column))
         and tables.is_number(rows[0].cell(column))
     ]
     if bare:
@@ -107,34 +107,34 @@ def header_of(lines: list[Line], table: Table, wanted: Mapping[str, Quantity]) -
             if headers and not line.is_comment and tables.numeric_rows([line]) > 1:
                 break
             continue
-        below = next((own for own in lines[place + 1 :] if not own.is_comment), line)
+        below = next((later for later in lines[place + 1 :] if not later.is_comment), line)
         is_units = below is not line and not any(map(tables.is_number, below.cells))
         units = below if is_units else Line(line.number, [])
         for names in table.title_choices(line):
-            found = titles.matches(names, wanted, units.cells)
-            if len(found) > 1 and not (line.is_comment and 2 * len(found) <= len(names)):
-                headers.append(Header(line, names, units, found))
+            matches = titles.matches(names, wanted, units.cells)
+            if len(matches) > 1 and not (line.is_comment and 2 * len(matches) <= len(names)):
+                headers.append(Header(line, names, units, matches))
     width = len(lines[-1].cells) if lines else 0
-    return max(headers, key=lambda h: (len(h.titles) == width, len(h.found)), default=None)
+    return max(headers, key=lambda h: (len(h.titles) == width, len(h.matches)), default=None)
 
 
 def factors_of(
     table: Table, header: Header, wanted: Mapping[str, Quantity]
 ) -> dict[str, tuple[int, float]]:
     """Each quantity's column, and what turns its numbers into the wanted unit."""
-    line, names, units, found = header
+    line, names, units, matches = header
     if table.separator == tables.SPACES and 0 < len(units.cells) < len(names):
         raise table.refuse(units.number, "some columns have no unit. Write - for those.")
     factors: dict[str, tuple[int, float]] = {}
-    for name, ((_, column, unit), *rivals) in found.items():
-        if rivals:
-            both = f"{names[column]!r} and {names[rivals[0].column]!r}"
+    for name, ((_, column, unit), *alternatives) in matches.items():
+        if alternatives:
+            both = f"{names[column]!r} and {names[alternatives[0].column]!r}"
             table.fault(line.number, f"two columns could be {name}: {both}. Keep one.")
         try:
-            own = [_factor(wanted[name], u) for u in (unit, units.cell(column)) if u]
-            if len(set(own)) > 1:
+            stated_factors = [_factor(wanted[name], u) for u in (unit, units.cell(column)) if u]
+            if len(set(stated_factors)) > 1:
                 raise UnitError("has two units. Keep one")
-            factors[name] = column, own[0] if own else 1.0
+            factors[name] = column, stated_factors[0] if stated_factors else 1.0
         except UnitError as error:
             table.fault(line.number, f"{name} {error}.")
     table.raise_faults()

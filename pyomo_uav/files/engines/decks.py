@@ -101,7 +101,9 @@ def _grid(columns: Columns, points: Array) -> Array:
     for place, point in enumerate(map(tuple, points.tolist())):
         if (first := place_of.setdefault(point, place)) != place:
             repeated = f"line {columns.lines[first]} has the same throttle, speed and altitude"
-            apart = [title for title, own in columns.others.items() if own[first] != own[place]]
+            apart = [
+                title for title, cells in columns.others.items() if cells[first] != cells[place]
+            ]
             remedy = f"Keep the rows of one {apart[0][:40]!r}" if apart else "Keep one"
             table.fault(columns.lines[place], f"{repeated}. {remedy}.")
     axes = [np.unique(axis).tolist() for axis in points.T]

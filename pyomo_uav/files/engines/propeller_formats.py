@@ -70,7 +70,9 @@ def _from_a_table(path: Path, text: str) -> Rows:
     rpm = values.get("rpm", np.full(len(lines), float(named.groups()[-1] or 0) if named else 0.0))
     advance = values.get("J", np.full(len(lines), np.nan))
     rows = np.column_stack([lines, advance, values["CT"], values["CP"], rpm])
-    origin = next((own for own in ("computed", "sized") if f"{ORIGIN} {own}" in text), "measured")
+    origin = next(
+        (word for word in ("computed", "sized") if f"{ORIGIN} {word}" in text), "measured"
+    )
     unused = [title for title in others if not _EFFICIENCY.fullmatch(title)]
     _require_one_propeller(columns, rows, unused)
     notes = [*notes, *unread.named("column", unused, path.name)]
@@ -81,10 +83,10 @@ def _require_one_propeller(columns: Columns, rows: Array, unused: list[str]) -> 
     """Rows at one speed of rotation that disagree, and that a column sorts, are never blended."""
     tests = one_speed_per_test(np.abs(rows[:, 4]))
     for title, test in itertools.product(unused, np.unique(tests)):
-        own = np.flatnonzero(tests == test)
-        groups = unread.groups_by([columns.others[title][row] for row in own])
-        gaps = _OTHER_TEST * np.abs(rows[own, 2:4]).max(axis=0, initial=1e-9)
-        if unread.disagree(rows[own, 1:4] / [1, *gaps], list(groups.values())):
+        test_rows = np.flatnonzero(tests == test)
+        groups = unread.groups_by([columns.others[title][row] for row in test_rows])
+        gaps = _OTHER_TEST * np.abs(rows[test_rows, 2:4]).max(axis=0, initial=1e-9)
+        if unread.disagree(rows[test_rows, 1:4] / [1, *gaps], list(groups.values())):
             raise columns.table.refuse(
                 columns.header.number,
                 f"its rows disagree at one J, and the column {title[:40]!r} sorts them: "

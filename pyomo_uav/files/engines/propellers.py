@@ -62,7 +62,7 @@ def _matching(pattern: Path) -> tuple[list[Rows], list[str]]:
     stem = re.split(r"_?[*?[]", pattern.name)[0]
     meant = [files for (name, _), files in groups.items() if name == stem] or [*groups.values()]
     if len(meant) > 1:
-        names = ", ".join(own[0].name or own[0].path.name for own in meant)
+        names = ", ".join(group[0].name or group[0].path.name for group in meant)
         raise InputError(f"{pattern}: it matches several propellers: {names}. Narrow the pattern.")
     files = meant[0] if meant else [rows_in(paths[0])]
     return files, [path.name for path in paths if all(path != file.path for file in files)]
@@ -109,7 +109,11 @@ def _at_rest(static: Array, rows: Array) -> list[list[float]]:
     static = static[np.argsort(static[:, 3])]
     speeds = np.unique(one_speed_per_test(rows[:, 3])).tolist()
     return [
-        [0.0, *[np.interp(speed, static[:, 3], own) for own in static.T[1:3]], speed]
+        [
+            0.0,
+            *[np.interp(speed, static[:, 3], coefficient) for coefficient in static.T[1:3]],
+            speed,
+        ]
         for speed in speeds
         if static[0, 3] <= speed <= static[-1, 3]
     ]

@@ -49,7 +49,7 @@ _MOST_FAULTS = 100
 
 def read_samples(path: Path) -> Columns:
     """NaN marks an empty cell. ``others`` has only the first rows."""
-    table = tables.read_table(path, LIMIT, tables.numeric_rows, lambda own: bool(_header(own)))
+    table = tables.read_table(path, LIMIT, tables.numeric_rows, lambda sheet: bool(_header(sheet)))
     header = _header(table)
     if header is None:
         raise table.refuse(
@@ -60,7 +60,7 @@ def read_samples(path: Path) -> Columns:
     if not (first := _rows(table, header, first)):
         raise table.refuse(header.line.number, "there is a header, and no row of values under it.")
     # Every quantity here has a unit, so a dash under a title leaves the title's own.
-    units = header.units._replace(cells=[own.strip("-") for own in header.units.cells])
+    units = header.units._replace(cells=[cell.strip("-") for cell in header.units.cells])
     factors = factors_of(table, header._replace(units=units), _WANTED)
     numbers, notes = table.numbers(first), []
     lines, blocks, count = [], [], 0
@@ -87,7 +87,7 @@ def read_samples(path: Path) -> Columns:
         for n in left
         if not _NO_MATTER.search(names[n])
     }
-    filled = {name: own for name, own in columns.items() if np.nan_to_num(own).any()}
+    filled = {name: column for name, column in columns.items() if np.nan_to_num(column).any()}
     return Columns(table, header.line, np.concatenate(lines), filled, others, notes)
 
 
@@ -98,8 +98,8 @@ def _header(table: Table) -> Header | None:
 
 def _plain(line: Line) -> Line:
     """Makers' tables have full-width brackets, and Tyto's ``force Fz (thrust) (N)`` has two."""
-    cells = [own.replace("\uff08", "(").replace("\uff09", ")") for own in line.cells]
-    return line._replace(cells=[re.sub(r"\((thrust|torque)\) ", r"\1 ", own) for own in cells])
+    cells = [cell.replace("\uff08", "(").replace("\uff09", ")") for cell in line.cells]
+    return line._replace(cells=[re.sub(r"\((thrust|torque)\) ", r"\1 ", cell) for cell in cells])
 
 
 def _rows(table: Table, header: Header, lines: list[Line]) -> list[Line]:

@@ -36,13 +36,15 @@ def steady(lines: Array, values: dict[str, Array]) -> tuple[Array, dict[str, Arr
     size = min(max(size, 1), len(lines))
     count = len(lines) // size
     windows = {
-        name: _medians(own[: count * size].reshape(-1, size)) for name, own in values.items()
+        name: _medians(column[: count * size].reshape(-1, size)) for name, column in values.items()
     }
     rpm = windows["rpm"]
     padded = np.pad(rpm, (2, 1), mode="edge")
     moved = np.max([np.abs(padded[n : n + count] - rpm) / max(2 - n, 1) for n in (0, 1, 3)], axis=0)
     kept = moved < _STEADY * rpm[np.isfinite(rpm)].max(initial=0)
-    return lines[: count * size : size][kept], {name: own[kept] for name, own in windows.items()}
+    return lines[: count * size : size][kept], {
+        name: column[kept] for name, column in windows.items()
+    }
 
 
 def _medians(rows: Array) -> Array:
@@ -56,7 +58,10 @@ def merged(lines: Array, values: dict[str, Array]) -> tuple[Array, dict[str, Arr
     """The medians of the points that are alike in speed, load and voltage, with a line of each."""
     load = values.get("torque", values["power"] / values["rpm"]) / values["rpm"] ** 2
     # Another propeller or battery differs by far more than the speeds do.
-    sizes = [values["rpm"], *(own**0.2 for own in (load, values.get("voltage")) if own is not None)]
+    sizes = [
+        values["rpm"],
+        *(column**0.2 for column in (load, values.get("voltage")) if column is not None),
+    ]
     logs, width = np.log(np.column_stack(sizes).clip(1e-30)), _MERGED
     logs -= np.median(logs, axis=0)
     while True:
@@ -68,6 +73,6 @@ def merged(lines: Array, values: dict[str, Array]) -> tuple[Array, dict[str, Arr
         width *= 1.25
     members = [group.ravel() == group.ravel()[row] for row in np.sort(first)]
     return lines[np.sort(first)], {
-        name: np.array([_medians(own[rows][None])[0] for rows in members])
-        for name, own in values.items()
+        name: np.array([_medians(column[rows][None])[0] for rows in members])
+        for name, column in values.items()
     }

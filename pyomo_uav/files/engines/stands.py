@@ -52,7 +52,7 @@ class _Points:
 
     def keep(self, kept: Array) -> None:
         self.lines = self.lines[kept]
-        self.values = {name: own[kept] for name, own in self.values.items()}
+        self.values = {name: column[kept] for name, column in self.values.items()}
 
     def leave_out(self, is_out: Array, reason: str) -> None:
         if is_out.any():
@@ -81,7 +81,7 @@ def read_stand(path: Path) -> StandTest:
         points.notes.append(
             f"{points.name} is a log of {len(samples.lines):,} rows. Its steady parts were used."
         )
-    at_rest = {name: own[points.values["rpm"] == 0] for name, own in points.values.items()}
+    at_rest = {name: column[points.values["rpm"] == 0] for name, column in points.values.items()}
     points.keep(points.values["rpm"] != 0)
     _leave_out_gaps(points, is_log)
     points.require_enough()
@@ -99,12 +99,14 @@ def read_stand(path: Path) -> StandTest:
     _require_a_drive(points, may_leave_out=not is_cleaned)
     notes = (*points.notes, *unread.named("column", list(samples.others), points.name))
     points.keep(np.argsort(points.values["rpm"], kind="stable"))
-    columns = {name: tuple(own.tolist()) for name, own in points.values.items() if name in _TITLES}
+    columns = {
+        name: tuple(column.tolist()) for name, column in points.values.items() if name in _TITLES
+    }
     return StandTest(**columns, source=str(path), notes=notes)
 
 
 def stand_text(test: StandTest) -> str:
-    columns = {title: own for name, title in _TITLES.items() if (own := getattr(test, name))}
+    columns = {title: column for name, title in _TITLES.items() if (column := getattr(test, name))}
     rows = map(csv_line, zip(*columns.values(), strict=True))
     return _CLEANED + ",".join(columns) + "\n" + "".join(rows)
 
@@ -119,7 +121,7 @@ def _choose_columns(points: _Points, samples: Columns) -> None:
     values, table = points.values, points.table
     speeds = [np.abs(values.pop(name)) for name in ("optical", "rpm") if name in values]
     if speeds:  # The optical one needs no count of poles, and wins unless it often drops out.
-        turning = [np.count_nonzero(own > 0) for own in speeds]
+        turning = [np.count_nonzero(column > 0) for column in speeds]
         values["rpm"] = speeds[0 if turning[0] >= 0.9 * max(turning) else 1]
     if "voltage" in values:  # Makers give it on the first row alone.
         places = np.where(np.isfinite(values["voltage"]), np.arange(len(points.lines)), -1)
@@ -129,7 +131,7 @@ def _choose_columns(points: _Points, samples: Columns) -> None:
     if current is not None and "voltage" in values:
         product = values["voltage"] * current
         power = values["power"] = np.where(
-            np.isnan(own := values.get("power", product)), product, own
+            np.isnan(logged_power := values.get("power", product)), product, logged_power
         )
         if np.nansum(np.abs(power - product)) > _POWER_GAP * np.nansum(np.abs(product)):
             table.fault(

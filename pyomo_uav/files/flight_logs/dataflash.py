@@ -50,54 +50,60 @@ _QTUN_LAPSE = 1.0
 def readings_of(messages: dict[str, Fields], formats: dict[str, dict[str, str]]) -> Readings:
     """``formats`` has the type code of each field of each message, read or not."""
     _require_a_plane(messages, formats)
-    found = Readings()
+    readings = Readings()
 
     def each(names: str, *fields: str) -> Iterator[tuple[str, Array, Fields]]:
         for name in names.split():
             if name in messages and set(fields) <= set(messages[name]):
                 yield from _instances(name, messages[name])
 
-    for name, times, own in each("BAT BAT2 CURR CUR2", "Volt", "Curr"):
+    for name, times, record in each("BAT BAT2 CURR CUR2", "Volt", "Curr"):
         # Old logs have plain integers, in centivolts and centiamps.
         codes = formats[name.partition("[")[0]]
-        volts, amps = (own[k] / (100 if codes[k] in "hH" else 1) for k in ("Volt", "Curr"))
-        found.batteries.append(Battery(name, times, volts, amps))
-    for name, times, own in each("CTUN", "E2T"):
-        found.densities.append(Series(f"{name}.E2T", times, SEA_LEVEL_DENSITY / own["E2T"] ** 2))
-    for name, times, own in each("BARO BAR2 BAR3", "Alt", "Press"):
-        found.heights.append(Series(f"{name}.Alt", times, own["Alt"]).where(_is_healthy(own)))
-        density = Series(f"{name}.Press", times, density_at(own["Press"]))
-        found.densities.append(density.where(_is_healthy(own)))
-    for name, times, own in each("POS", "Alt"):
-        found.heights.append(Series(f"{name}.Alt", times, own["Alt"]))
-    for name, times, own in sorted(each("ARSP ASP2", "Airspeed"), key=lambda s: -_primacy(s[2])):
-        sensed = Series(f"{name}.Airspeed", times, own["Airspeed"])
-        found.airspeeds.append(sensed.where(_is_healthy(own)))
-    for name, times, own in each("CTUN", "As", "AsT"):
-        estimate = Series(f"{name}.As", times, own["As"])
-        found.airspeeds.append(estimate.where(own["AsT"] == _FROM_A_SENSOR))
-    for name, times, own in each("GPS GPS2", "Status", "Spd", "GCrs"):
-        speed = Series(f"{name}.Spd and GCrs", times, own["Spd"]).where(own["Status"] >= _FIX_3D)
-        found.velocities.append(north_and_east(speed, own["GCrs"]))
-    for name, times, own in each("XKF1 NKF1 EKF1", "VN", "VE"):
-        north, east = (Series(f"{name}.VN and VE", times, own[key]) for key in ("VN", "VE"))
-        found.velocities.append((north, east))
+        volts, amps = (record[k] / (100 if codes[k] in "hH" else 1) for k in ("Volt", "Curr"))
+        readings.batteries.append(Battery(name, times, volts, amps))
+    for name, times, record in each("CTUN", "E2T"):
+        readings.densities.append(
+            Series(f"{name}.E2T", times, SEA_LEVEL_DENSITY / record["E2T"] ** 2)
+        )
+    for name, times, record in each("BARO BAR2 BAR3", "Alt", "Press"):
+        readings.heights.append(
+            Series(f"{name}.Alt", times, record["Alt"]).where(_is_healthy(record))
+        )
+        density = Series(f"{name}.Press", times, density_at(record["Press"]))
+        readings.densities.append(density.where(_is_healthy(record)))
+    for name, times, record in each("POS", "Alt"):
+        readings.heights.append(Series(f"{name}.Alt", times, record["Alt"]))
+    for name, times, record in sorted(each("ARSP ASP2", "Airspeed"), key=lambda s: -_primacy(s[2])):
+        sensed = Series(f"{name}.Airspeed", times, record["Airspeed"])
+        readings.airspeeds.append(sensed.where(_is_healthy(record)))
+    for name, times, record in each("CTUN", "As", "AsT"):
+        estimate = Series(f"{name}.As", times, record["As"])
+        readings.airspeeds.append(estimate.where(record["AsT"] == _FROM_A_SENSOR))
+    for name, times, record in each("GPS GPS2", "Status", "Spd", "GCrs"):
+        speed = Series(f"{name}.Spd and GCrs", times, record["Spd"]).where(
+            record["Status"] >= _FIX_3D
+        )
+        readings.velocities.append(north_and_east(speed, record["GCrs"]))
+    for name, times, record in each("XKF1 NKF1 EKF1", "VN", "VE"):
+        north, east = (Series(f"{name}.VN and VE", times, record[key]) for key in ("VN", "VE"))
+        readings.velocities.append((north, east))
     for message, key in (("CTUN", "ThO"), ("CTUN", "ThrOut"), ("AETR", "Thr")):
-        for name, times, own in each(message, key):
-            found.throttles.append(Series(f"{name}.{key}", times, own[key] / 100))
-    for name, times, own in each("ATT CTUN", "Roll"):
-        found.rolls.append(Series(f"{name}.Roll", times, np.radians(own["Roll"])))
-    for _, times, own in each("QTUN"):
-        found.hovering = _hovering(times, own.get("ThO", own.get("ThrOut", times)) > 0)
+        for name, times, record in each(message, key):
+            readings.throttles.append(Series(f"{name}.{key}", times, record[key] / 100))
+    for name, times, record in each("ATT CTUN", "Roll"):
+        readings.rolls.append(Series(f"{name}.Roll", times, np.radians(record["Roll"])))
+    for _, times, record in each("QTUN"):
+        readings.hovering = _hovering(times, record.get("ThO", record.get("ThrOut", times)) > 0)
     # From the least sure to the surest.
-    for _, times, own in each("EV", "Id"):
-        if (is_used := np.isin(own["Id"], (_ARMED, _DISARMED))).any():
-            found.armed = _since("EV.Id", times[is_used], own["Id"][is_used] == _ARMED)
-    for _, times, own in each("ARM", "ArmState"):
-        found.armed = _since("ARM.ArmState", times, own["ArmState"] > 0)
-    for _, times, own in each("STAT", "Armed"):
-        found.armed = Series("STAT.Armed", times, own["Armed"] > 0)
-    return found
+    for _, times, record in each("EV", "Id"):
+        if (is_used := np.isin(record["Id"], (_ARMED, _DISARMED))).any():
+            readings.armed = _since("EV.Id", times[is_used], record["Id"][is_used] == _ARMED)
+    for _, times, record in each("ARM", "ArmState"):
+        readings.armed = _since("ARM.ArmState", times, record["ArmState"] > 0)
+    for _, times, record in each("STAT", "Armed"):
+        readings.armed = Series("STAT.Armed", times, record["Armed"] > 0)
+    return readings
 
 
 def _require_a_plane(messages: dict[str, Fields], formats: dict[str, dict[str, str]]) -> None:
@@ -128,7 +134,11 @@ def _instances(name: str, fields: Fields) -> Iterator[tuple[str, Array, Fields]]
         return
     for number in numbers:
         if (rows := fields[key] == number).sum() > 1:  # One alone is a damaged message.
-            yield f"{name}[{number:.0f}]", times[rows], {k: own[rows] for k, own in fields.items()}
+            yield (
+                f"{name}[{number:.0f}]",
+                times[rows],
+                {k: column[rows] for k, column in fields.items()},
+            )
 
 
 def _is_healthy(fields: Fields) -> Array | bool:

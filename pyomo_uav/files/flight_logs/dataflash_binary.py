@@ -56,11 +56,17 @@ def read_binary(path: Path, advance: Advance) -> Readings:
             end = len(block.rstrip(b"\xff").rstrip(b"\0")) if is_last else len(block) - _MARGIN
             starts = _messages(data, lengths, end, is_last)
             kinds = data[starts + 2]
-            for kind, own in formats.items():
-                if own.factors and len(rows := starts[kinds == kind]):
-                    records = sliding_window_view(data, lengths[kind])[rows].view(own.layout)[:, 0]
+            for kind, message_format in formats.items():
+                if message_format.factors and len(rows := starts[kinds == kind]):
+                    records = sliding_window_view(data, lengths[kind])[rows].view(
+                        message_format.layout
+                    )[:, 0]
                     # Packed, so that the other fields are not kept.
-                    parts[kind].append(records.astype([(k, own.layout[k]) for k in own.factors]))
+                    parts[kind].append(
+                        records.astype(
+                            [(k, message_format.layout[k]) for k in message_format.factors]
+                        )
+                    )
             used = int(starts[-1] + lengths[kinds[-1]]) if len(starts) else 0
             is_cut = is_last and used < end
             used = used if is_last else max(used, end)
@@ -68,7 +74,9 @@ def read_binary(path: Path, advance: Advance) -> Readings:
             rest = block[used:]
             advance(file.tell() / size)
     messages = {formats[kind].name: _fields(formats[kind], parts.pop(kind)) for kind in list(parts)}
-    readings = dataflash.readings_of(messages, {own.name: own.codes for own in formats.values()})
+    readings = dataflash.readings_of(
+        messages, {message_format.name: message_format.codes for message_format in formats.values()}
+    )
     readings.notes += damage_notes(is_cut, skipped, "byte")
     return readings
 
@@ -105,14 +113,17 @@ def _define(
         for key, (code, offset) in fields.items()
         if key in dataflash.WANTED.get(name, ()) and (types[code][2] is str) == (key == "Message")
     }
-    packed = [own[0] for own, _ in wanted.values()]
+    packed = [field_type[0] for field_type, _ in wanted.values()]
     layout = {
         "names": list(wanted),
-        "formats": [f"S{own[:-1]}" if own.endswith("s") else f"<{own}" for own in packed],
+        "formats": [
+            f"S{struct_code[:-1]}" if struct_code.endswith("s") else f"<{struct_code}"
+            for struct_code in packed
+        ],
         "offsets": [offset for _, offset in wanted.values()],
         "itemsize": length,
     }
-    factors = {key: own[1] for key, (own, _) in wanted.items()}
+    factors = {key: field_type[1] for key, (field_type, _) in wanted.items()}
     by_field = {key: code for key, (code, _) in fields.items()}
     formats[kind], lengths[kind] = _Format(name, by_field, np.dtype(layout), factors), length  # type: ignore[call-overload]
 
@@ -138,6 +149,9 @@ def _messages(data: Array, lengths: Array, end: int, is_last: bool) -> Array:
     return marks[is_whole]
 
 
-def _fields(own: _Format, parts: list[Array]) -> Fields:
+def _fields(message_format: _Format, parts: list[Array]) -> Fields:
     records = np.concatenate(parts)
-    return {k: records[k] * factor if factor else records[k] for k, factor in own.factors.items()}
+    return {
+        k: records[k] * factor if factor else records[k]
+        for k, factor in message_format.factors.items()
+    }

@@ -44,9 +44,11 @@ def read_text(path: Path, advance: Advance) -> Readings:
                     texts.append(line.strip())
             advance(file.tell() / size)
     messages = {
-        name: dict(zip(places[name], np.reshape(own, (-1, len(places[name]))).T, strict=True))
-        for name, own in numbers.items()
-        if own
+        name: dict(
+            zip(places[name], np.reshape(flat_values, (-1, len(places[name]))).T, strict=True)
+        )
+        for name, flat_values in numbers.items()
+        if flat_values
     }
     messages["MSG"] = {"Message": np.array(texts, dtype="S64")}
     readings = dataflash.readings_of(messages, formats)

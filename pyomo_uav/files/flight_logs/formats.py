@@ -67,7 +67,9 @@ def read_flight(
 
 def _readings(path: Path, advance: Advance) -> Readings:
     if path.is_dir():
-        _require_at_most(sum(own.stat().st_size for own in ulog_folder.topic_files(path).values()))
+        _require_at_most(
+            sum(topic_file.stat().st_size for topic_file in ulog_folder.topic_files(path).values())
+        )
         return ulog_folder.read_folder(path, advance)
     _require_at_most(path.stat().st_size)
     if not path.is_file():

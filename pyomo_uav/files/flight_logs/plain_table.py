@@ -58,21 +58,26 @@ def read_plain(path: Path, advance: Advance) -> Readings:
     table = tables.read_table(path, LIMIT, tables.numeric_rows, _holds_a_flight)
     advance(0.2)
     layout = layout_of(table)
-    found = _matches(layout) if layout else {}
-    if layout is None or not found:
+    matches = _matches(layout) if layout else {}
+    if layout is None or not matches:
         raise Unusable(f"it is no flight log. {FORMATS}")
     clock = min(layout.filled, key=lambda n: time_rank(layout.titles[n]))
-    _require_columns(layout, found, has_time=time_rank(layout.titles[clock]) < DOUBTFUL)
+    _require_columns(layout, matches, has_time=time_rank(layout.titles[clock]) < DOUBTFUL)
     numbers, notes = table.numbers(layout.rows), list[str]()
-    columns = {name: Column(table, layout, own[0].column, numbers) for name, own in found.items()}
+    columns = {
+        name: Column(table, layout, candidates[0].column, numbers)
+        for name, candidates in matches.items()
+    }
     columns["time"] = Column(table, layout, clock, numbers)
     if columns["time"].is_time_of_day and (day := layout.date_column()) is not None:
         columns["day"] = Column(table, layout, day, numbers)
     lines, arrays = read_columns(table, layout, list(columns.values()), numbers)
     advance(0.9)
     values, bare = dict(zip(columns, arrays, strict=True)), []
-    named = {name: f"the column {layout.titles[own.position]!r}" for name, own in columns.items()}
-    for name, (match, *rivals) in found.items():
+    named = {
+        name: f"the column {layout.titles[column.position]!r}" for name, column in columns.items()
+    }
+    for name, (match, *alternatives) in matches.items():
         unit = match.unit or layout.unit_row[match.column].strip("-–[]() ") or columns[name].unit
         try:
             if name == "throttle":
@@ -85,7 +90,7 @@ def read_plain(path: Path, advance: Advance) -> Readings:
         # In Voltage (V), the V passes for the quantity's symbol.
         if guess and not unit and tables.marked_ending(layout.titles[match.column])[1] != guess:
             bare.append(f"{layout.titles[match.column]!r} in {guess}")
-        if rivals or match.rank > titles.QUALIFIED:
+        if alternatives or match.rank > titles.QUALIFIED:
             notes.append(f"Of {path.name}, {named[name]} was taken for the {name}.")
     unit = "s" if columns["time"].is_clock else layout.time_unit(clock) or columns["time"].unit
     if not (unit and tables.fits("s", unit)):
@@ -99,7 +104,7 @@ def read_plain(path: Path, advance: Advance) -> Readings:
     left = unread.filled_columns(layout.titles, layout.rows, [c.position for c in columns.values()])
     notes += unread.named("column", [layout.titles[n] for n in left], path.name)
     order = np.argsort(times, kind="stable")
-    series = {name: Series(named[name], times[order], values[name][order]) for name in found}
+    series = {name: Series(named[name], times[order], values[name][order]) for name in matches}
     return _readings_of(series, notes)
 
 
@@ -112,23 +117,24 @@ def _matches(layout: Layout) -> dict[str, list[Match]]:
     """The columns that will be used: none that is half of a pair, or that a pair makes needless."""
     names = [title if n in layout.filled else "" for n, title in enumerate(layout.titles)]
     names = [title.replace("\uff08", "(").replace("\uff09", ")") for title in names]  # Full-width.
-    found = titles.matches(names, _WANTED, layout.unit_row)
+    matches = titles.matches(names, _WANTED, layout.unit_row)
     for pair, needless in (
         ({"voltage", "current"}, {"power"}),
         ({"north", "east"}, {"ground speed", "course"}),
         ({"ground speed", "course"}, set()),
     ):
-        for name in needless if pair <= set(found) else pair:
-            found.pop(name, None)
-    return found
+        for name in needless if pair <= set(matches) else pair:
+            matches.pop(name, None)
+    return matches
 
 
-def _require_columns(layout: Layout, found: dict[str, list[Match]], has_time: bool) -> None:
+def _require_columns(layout: Layout, matches: dict[str, list[Match]], has_time: bool) -> None:
     has = {
         "the time": has_time,
-        "the height": "height" in found,
-        "the current with its voltage, or the power": "current" in found or "power" in found,
-        "the airspeed, or the velocity over the ground": {"airspeed", "north", "course"} & {*found},
+        "the height": "height" in matches,
+        "the current with its voltage, or the power": "current" in matches or "power" in matches,
+        "the airspeed, or the velocity over the ground": {"airspeed", "north", "course"}
+        & {*matches},
     }
     if lacking := [what for what, is_there in has.items() if not is_there]:
         raise Unusable(
@@ -161,29 +167,29 @@ def _throttle(values: Array, unit: str) -> tuple[Array, str]:
 
 
 def _readings_of(series: dict[str, Series], notes: list[str]) -> Readings:
-    found = Readings(heights=[series["height"]], notes=notes)
+    readings = Readings(heights=[series["height"]], notes=notes)
     if "power" in series:
         name, times, power = series["power"]
         unknown = np.full(len(times), np.nan)
-        found.batteries.append(Battery(name, times, unknown, unknown, power))
+        readings.batteries.append(Battery(name, times, unknown, unknown, power))
     else:
         volts, amps = series["voltage"], series["current"]
         name = f"{volts.name} times {amps.name}"
-        found.batteries.append(Battery(name, amps.times, _filled(volts), _filled(amps)))
+        readings.batteries.append(Battery(name, amps.times, _filled(volts), _filled(amps)))
     if "airspeed" in series:
-        found.airspeeds.append(series["airspeed"])
+        readings.airspeeds.append(series["airspeed"])
     if "throttle" in series:
-        found.throttles.append(series["throttle"])
+        readings.throttles.append(series["throttle"])
     if "roll" in series:
-        found.rolls.append(series["roll"]._replace(values=np.radians(series["roll"].values)))
+        readings.rolls.append(series["roll"]._replace(values=np.radians(series["roll"].values)))
     if "north" in series:
         north, east = series["north"], series["east"]
-        found.velocities.append((north._replace(name=f"{north.name} and {east.name}"), east))
+        readings.velocities.append((north._replace(name=f"{north.name} and {east.name}"), east))
     if "course" in series:
         speed, course = series["ground speed"], series["course"]
         speed = speed._replace(name=f"{speed.name} and {course.name}")
-        found.velocities.append(north_and_east(speed, course.values))
-    return found
+        readings.velocities.append(north_and_east(speed, course.values))
+    return readings
 
 
 def _filled(series: Series) -> Array:

@@ -47,69 +47,79 @@ Topics = dict[tuple[str, int], Fields]
 
 
 def readings_of(topics: Topics) -> Readings:
-    found = Readings()
+    readings = Readings()
 
     def each(names: str, *fields: str) -> Iterator[tuple[str, Array, Fields]]:
         for name in names.split():
             numbers = sorted(number for topic, number in topics if topic == name)
             for number in numbers:
-                own = topics[name, number]
-                if {"timestamp", *fields} <= set(own) and len(own["timestamp"]):
+                record = topics[name, number]
+                if {"timestamp", *fields} <= set(record) and len(record["timestamp"]):
                     label = f"{name}[{number}]" if len(numbers) > 1 else name
-                    yield label, own["timestamp"] / 1e6, own
+                    yield label, record["timestamp"] / 1e6, record
 
-    for name, times, own in each("vehicle_status", "arming_state", "system_type"):
-        kind = OTHER_VEHICLES.get(int(np.nan_to_num(own["system_type"][-1])))
-        if kind and not np.any(own.get("is_vtol", False)):
+    for name, times, record in each("vehicle_status", "arming_state", "system_type"):
+        kind = OTHER_VEHICLES.get(int(np.nan_to_num(record["system_type"][-1])))
+        if kind and not np.any(record.get("is_vtol", False)):
             raise other_vehicle(kind)
-        found.armed = Series(f"{name}.arming_state", times, own["arming_state"] == _ARMED)
-    for name, times, own in each("actuator_armed", "armed"):
-        found.armed = Series(f"{name}.armed", times, own["armed"] > 0)
-    for name, times, own in each("vtol_vehicle_status", "vtol_in_rw_mode", "vtol_in_trans_mode"):
-        found.hovering = Series(name, times, own["vtol_in_rw_mode"] + own["vtol_in_trans_mode"] > 0)
-    for name, times, own in each("vtol_vehicle_status", "vehicle_vtol_state"):
-        found.hovering = Series(name, times, np.isin(own["vehicle_vtol_state"], _LIFTING))
-    for name, times, own in each("battery_status", "voltage_v", "current_a"):
-        current = np.where(own["current_a"] == -1, np.nan, own["current_a"])  # -1 is unknown.
-        found.batteries.append(Battery(name, times, own["voltage_v"], current))
-    for name, times, own in each("vehicle_air_data sensor_combined", "baro_alt_meter"):
-        found.heights.append(Series(f"{name}.baro_alt_meter", times, own["baro_alt_meter"]))
-    for name, times, own in each("vehicle_air_data", "baro_pressure_pa"):
-        density = density_at(own["baro_pressure_pa"])
-        found.densities.append(Series(f"{name}.baro_pressure_pa", times, density))
-    for name, times, own in each("airspeed_validated", "indicated_airspeed_m_s"):
-        found.airspeeds.append(_validated(name, times, own))
-    # The bare sensors know nothing of their health, so they do not overrule the validator.
-    for name, times, own in () if found.airspeeds else each("airspeed", "indicated_airspeed_m_s"):
-        key = "indicated_airspeed_m_s"
-        found.airspeeds.append(Series(f"{name}.{key}", times, own[key]))
-    keys = "vel_n_m_s", "vel_e_m_s"
-    for name, times, own in each("vehicle_gps_position sensor_gps", *keys, "fix_type"):
-        north, east = (Series(name, times, own[k]).where(own["fix_type"] >= _FIX_3D) for k in keys)
-        found.velocities.append((north, east))
-    for name, times, own in each("vehicle_local_position", *WANTED["vehicle_local_position"]):
-        found.heights.append(Series(f"{name}.z", times, -own["z"]).where(own["z_valid"] > 0))
-        north, east = (
-            Series(name, times, own[k]).where(own["v_xy_valid"] > 0) for k in ("vx", "vy")
+        readings.armed = Series(f"{name}.arming_state", times, record["arming_state"] == _ARMED)
+    for name, times, record in each("actuator_armed", "armed"):
+        readings.armed = Series(f"{name}.armed", times, record["armed"] > 0)
+    for name, times, record in each("vtol_vehicle_status", "vtol_in_rw_mode", "vtol_in_trans_mode"):
+        readings.hovering = Series(
+            name, times, record["vtol_in_rw_mode"] + record["vtol_in_trans_mode"] > 0
         )
-        found.velocities.append((north, east))
-    for name, times, own in each("vehicle_attitude", *WANTED["vehicle_attitude"]):
-        w, x, y, z = (own[f"q[{n}]"] for n in range(4))
+    for name, times, record in each("vtol_vehicle_status", "vehicle_vtol_state"):
+        readings.hovering = Series(name, times, np.isin(record["vehicle_vtol_state"], _LIFTING))
+    for name, times, record in each("battery_status", "voltage_v", "current_a"):
+        current = np.where(record["current_a"] == -1, np.nan, record["current_a"])  # -1 is unknown.
+        readings.batteries.append(Battery(name, times, record["voltage_v"], current))
+    for name, times, record in each("vehicle_air_data sensor_combined", "baro_alt_meter"):
+        readings.heights.append(Series(f"{name}.baro_alt_meter", times, record["baro_alt_meter"]))
+    for name, times, record in each("vehicle_air_data", "baro_pressure_pa"):
+        density = density_at(record["baro_pressure_pa"])
+        readings.densities.append(Series(f"{name}.baro_pressure_pa", times, density))
+    for name, times, record in each("airspeed_validated", "indicated_airspeed_m_s"):
+        readings.airspeeds.append(_validated(name, times, record))
+    # The bare sensors know nothing of their health, so they do not overrule the validator.
+    for name, times, record in (
+        () if readings.airspeeds else each("airspeed", "indicated_airspeed_m_s")
+    ):
+        key = "indicated_airspeed_m_s"
+        readings.airspeeds.append(Series(f"{name}.{key}", times, record[key]))
+    keys = "vel_n_m_s", "vel_e_m_s"
+    for name, times, record in each("vehicle_gps_position sensor_gps", *keys, "fix_type"):
+        north, east = (
+            Series(name, times, record[k]).where(record["fix_type"] >= _FIX_3D) for k in keys
+        )
+        readings.velocities.append((north, east))
+    for name, times, record in each("vehicle_local_position", *WANTED["vehicle_local_position"]):
+        readings.heights.append(
+            Series(f"{name}.z", times, -record["z"]).where(record["z_valid"] > 0)
+        )
+        north, east = (
+            Series(name, times, record[k]).where(record["v_xy_valid"] > 0) for k in ("vx", "vy")
+        )
+        readings.velocities.append((north, east))
+    for name, times, record in each("vehicle_attitude", *WANTED["vehicle_attitude"]):
+        w, x, y, z = (record[f"q[{n}]"] for n in range(4))
         roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-        found.rolls.append(Series(f"{name}.q", times, roll))
+        readings.rolls.append(Series(f"{name}.q", times, roll))
     # A VTOL's first group of controls is its lift motors'.
-    group = f"actuator_controls_{int(found.hovering is not None)}"
+    group = f"actuator_controls_{int(readings.hovering is not None)}"
     for topic, key in (("vehicle_thrust_setpoint", "xyz[0]"), (group, "control[3]")):
-        for name, times, own in each(topic, key):
+        for name, times, record in each(topic, key):
             # NaN is the command to stop the motor.
-            found.throttles.append(Series(f"{name}.{key}", times, np.nan_to_num(own[key])))
-    return found
+            readings.throttles.append(Series(f"{name}.{key}", times, np.nan_to_num(record[key])))
+    return readings
 
 
-def _validated(name: str, times: Array, own: Fields) -> Series:
+def _validated(name: str, times: Array, record: Fields) -> Series:
     # The calibrated one has the pitot's scale, as ArduPilot's airspeed has.
-    key = next(k for k in ("calibrated_airspeed_m_s", "indicated_airspeed_m_s") if k in own)
-    source = own.get("airspeed_source", own.get("selected_airspeed_index", np.ones(len(times))))
-    is_valid = own.get("airspeed_sensor_measurement_valid", np.ones(len(times))) > 0
-    sensed = Series(f"{name}.{key}", times, own[key])
+    key = next(k for k in ("calibrated_airspeed_m_s", "indicated_airspeed_m_s") if k in record)
+    source = record.get(
+        "airspeed_source", record.get("selected_airspeed_index", np.ones(len(times)))
+    )
+    is_valid = record.get("airspeed_sensor_measurement_valid", np.ones(len(times))) > 0
+    sensed = Series(f"{name}.{key}", times, record[key])
     return sensed.where(is_valid & np.isin(source, _AIRSPEED_SENSORS))

@@ -56,8 +56,8 @@ def shares(series: Series, edges: Array) -> Array:
     times = np.concatenate([edges[:1], np.clip(series.times[order], edges[0], edges[-1])])
     times = np.append(times, edges[-1])
     states = series.values[np.append(order[0], order)].astype(float)
-    held = np.diff(np.interp(edges, times, _running(np.diff(times) * states))) / STEP
-    return np.asarray(held.round(6))  # So that a whole step is exactly 1.
+    step_shares = np.diff(np.interp(edges, times, _running(np.diff(times) * states))) / STEP
+    return np.asarray(step_shares.round(6))  # So that a whole step is exactly 1.
 
 
 def _running(terms: Array) -> Array:

@@ -39,7 +39,7 @@ def flight_from(readings: Readings, source: str) -> FlightLog:
         raise Unusable(_NO_CURRENT.format(""))
     notes, signals = list(readings.notes), dict[str, str]()
     edges = _edges(readings, notes)
-    packs = [own for battery in readings.batteries if (own := _draw(battery, edges))]
+    packs = [pack for battery in readings.batteries if (pack := _draw(battery, edges))]
     if not packs and all(_is_sparse(battery.times) for battery in readings.batteries):
         raise Unusable(
             f"its samples are more than {LONGEST_GAP:g} s apart. Log at 1 Hz or faster, "
@@ -55,18 +55,20 @@ def flight_from(readings: Readings, source: str) -> FlightLog:
     def choose(
         signal: str, sensors: Sequence[Sequence[Series]], works: Callable[[Array], bool]
     ) -> Array | None:
-        found = []
+        candidates = []
         for parts in sensors:
             values = np.column_stack([_means(signal, part, edges) for part in parts])
             is_known = np.isfinite(values).all(axis=1)
             if is_known.any() and works(values[is_known]):
-                found.append((is_known[is_flying].mean(), parts[0].name, values))
-                if found[-1][0] >= _NEARLY_ALL:
+                candidates.append((is_known[is_flying].mean(), parts[0].name, values))
+                if candidates[-1][0] >= _NEARLY_ALL:
                     break
-        best = max((cover for cover, _, _ in found), default=0)
-        if not found or (signal == "airspeed" and best < 1 / 2):
+        best = max((cover for cover, _, _ in candidates), default=0)
+        if not candidates or (signal == "airspeed" and best < 1 / 2):
             return None
-        _, signals[signal], values = next(own for own in found if own[0] >= _NEARLY_ALL * best)
+        _, signals[signal], values = next(
+            candidate for candidate in candidates if candidate[0] >= _NEARLY_ALL * best
+        )
         return values if values.shape[1] > 1 else values[:, 0]
 
     def single(signal: str, sensors: list[Series], works: Callable[[Array], bool]) -> Array | None:
@@ -75,7 +77,7 @@ def flight_from(readings: Readings, source: str) -> FlightLog:
     height = single("height", readings.heights, _is_not_zero)
     if height is None:
         raise Unusable("it has no height, or one that is always zero. Log the barometer's.")
-    airspeed = single("airspeed", readings.airspeeds, lambda own: own.max() > _PITOT_NOISE)
+    airspeed = single("airspeed", readings.airspeeds, lambda speeds: speeds.max() > _PITOT_NOISE)
     velocity = choose("velocity", readings.velocities, _is_not_zero)
     if airspeed is None and velocity is None:
         raise Unusable(
@@ -84,7 +86,7 @@ def flight_from(readings: Readings, source: str) -> FlightLog:
         )
     if airspeed is None and readings.airspeeds:
         notes.append("The airspeed is synthetic, unhealthy or near zero, and was not used.")
-    throttle = single("throttle", readings.throttles, lambda own: own.max() > 0)
+    throttle = single("throttle", readings.throttles, lambda throttles: throttles.max() > 0)
     if throttle is not None:
         throttle = np.clip(throttle, 0, 1)
     elif readings.throttles:
@@ -125,7 +127,9 @@ def flight_from(readings: Readings, source: str) -> FlightLog:
 def _edges(readings: Readings, notes: list[str]) -> Array:
     """Of the steps, over all the time for which there is a battery or a height."""
     ends, is_cut = [], False
-    for times in [own.times for own in readings.batteries] + [h.times for h in readings.heights]:
+    for times in [battery.times for battery in readings.batteries] + [
+        h.times for h in readings.heights
+    ]:
         rows, goes_back = in_order(times)
         ends += [*times[rows[:1]], *times[rows[-1:]]]
         is_cut |= goes_back
@@ -160,7 +164,7 @@ def _draw(battery: Battery, edges: Array) -> Draw | None:
     # The product comes before the mean, since the voltage sags when the current is high.
     watts = volts * amps if battery.power is None else _possible("power", battery.power)
     voltage, current, power = (
-        means(Series(battery.name, battery.times, own), edges) for own in (volts, amps, watts)
+        means(Series(battery.name, battery.times, signal), edges) for signal in (volts, amps, watts)
     )
     return Draw(battery.name, voltage, current, power) if np.nan_to_num(power).any() else None
 

@@ -66,15 +66,15 @@ def is_telemetry(start: bytes) -> bool:
 def read_telemetry(path: Path, advance: Advance) -> Readings:
     senders, notes = _messages(path, advance)
     kinds = {}
-    for sender, own in senders.items():
-        if "HEARTBEAT" in own and (own["HEARTBEAT"]["autopilot"] != _NO_AUTOPILOT).any():
-            kinds[sender] = Counter(own["HEARTBEAT"]["type"].tolist()).most_common(1)[0][0]
+    for sender, messages in senders.items():
+        if "HEARTBEAT" in messages and (messages["HEARTBEAT"]["autopilot"] != _NO_AUTOPILOT).any():
+            kinds[sender] = Counter(messages["HEARTBEAT"]["type"].tolist()).most_common(1)[0][0]
     if not kinds:
         raise Unusable("no autopilot is heard in it. Give a log from while the link was up.")
     planes = [sender for sender, kind in kinds.items() if kind not in OTHER_VEHICLES]
     if not planes:
         raise other_vehicle(OTHER_VEHICLES[next(iter(kinds.values()))])
-    chosen = max(planes, key=lambda own: sum(len(m["time"]) for m in senders[own].values()))
+    chosen = max(planes, key=lambda plane: sum(len(m["time"]) for m in senders[plane].values()))
     if len({system for system, _ in kinds}) > 1:
         notes.append(
             f"Several vehicles are in the log. System {chosen[0]}, the aircraft that is heard "
@@ -141,69 +141,74 @@ def _messages(path: Path, advance: Advance) -> tuple[dict[_Sender, dict[str, Fie
                 rows[sender, names[kind]].extend([time, *values])
             advance(file.tell() / size)
     senders: dict[_Sender, dict[str, Fields]] = defaultdict(dict)
-    for (sender, name), own in rows.items():
+    for (sender, name), flat_values in rows.items():
         keys = ("time", *_WANTED[name])
-        senders[sender][name] = dict(zip(keys, np.reshape(own, (-1, len(keys))).T, strict=True))
+        senders[sender][name] = dict(
+            zip(keys, np.reshape(flat_values, (-1, len(keys))).T, strict=True)
+        )
     return senders, damage_notes(at < len(data), skipped, "byte")
 
 
 def _readings_of(messages: dict[str, Fields]) -> Readings:
-    found = Readings()
+    readings = Readings()
 
     def series(name: str, key: str, factor: float = 1.0) -> Series:
         return Series(f"{name}.{key}", messages[name]["time"], messages[name][key] * factor)
 
     beat = series("HEARTBEAT", "base_mode")
-    found.armed = beat._replace(values=beat.values.astype(int) & _ARMED > 0)
-    found.batteries = _batteries(messages)
+    readings.armed = beat._replace(values=beat.values.astype(int) & _ARMED > 0)
+    readings.batteries = _batteries(messages)
     if "GLOBAL_POSITION_INT" in messages:
-        found.heights.append(series("GLOBAL_POSITION_INT", "relative_alt", 1e-3))
+        readings.heights.append(series("GLOBAL_POSITION_INT", "relative_alt", 1e-3))
         north, east = (series("GLOBAL_POSITION_INT", key, 0.01) for key in ("vx", "vy"))
-        found.velocities.append((north._replace(name="GLOBAL_POSITION_INT.vx and vy"), east))
+        readings.velocities.append((north._replace(name="GLOBAL_POSITION_INT.vx and vy"), east))
     if gps := messages.get("GPS_RAW_INT"):
         is_known = (
             (gps["fix_type"] >= _FIX_3D) & (gps["vel"] != _UNKNOWN) & (gps["cog"] != _UNKNOWN)
         )
         speed = Series("GPS_RAW_INT.vel and cog", gps["time"], gps["vel"] / 100).where(is_known)
-        found.velocities.append(north_and_east(speed, gps["cog"] / 100))
+        readings.velocities.append(north_and_east(speed, gps["cog"] / 100))
     if "VFR_HUD" in messages:
-        found.heights.append(series("VFR_HUD", "alt"))
-        found.throttles.append(series("VFR_HUD", "throttle", 0.01))
+        readings.heights.append(series("VFR_HUD", "alt"))
+        readings.throttles.append(series("VFR_HUD", "throttle", 0.01))
         airspeed = series("VFR_HUD", "airspeed")
-        found.airspeeds.append(airspeed.where(_has_a_pitot(messages, airspeed.times)))
+        readings.airspeeds.append(airspeed.where(_has_a_pitot(messages, airspeed.times)))
     if "ATTITUDE" in messages:
-        found.rolls.append(series("ATTITUDE", "roll"))
+        readings.rolls.append(series("ATTITUDE", "roll"))
     if "SCALED_PRESSURE" in messages:
         pressure = series("SCALED_PRESSURE", "press_abs", 100)
-        found.densities.append(pressure._replace(values=density_at(pressure.values)))
+        readings.densities.append(pressure._replace(values=density_at(pressure.values)))
     if "EXTENDED_SYS_STATE" in messages:
         state = series("EXTENDED_SYS_STATE", "vtol_state")
         if state.values.any():
-            found.hovering = state._replace(values=np.isin(state.values, _LIFTING))
+            readings.hovering = state._replace(values=np.isin(state.values, _LIFTING))
     if clock := messages.get("ATTITUDE", messages.get("GLOBAL_POSITION_INT")):
         is_reset = np.diff(clock["time_boot_ms"]) < -1000 * LONGEST_GAP
-        found.reboots = clock["time"][1:][is_reset].tolist()
-    if count := len(found.reboots):
+        readings.reboots = clock["time"][1:][is_reset].tolist()
+    if count := len(readings.reboots):
         often = "once" if count == 1 else f"{count} times"
-        found.notes.append(f"The autopilot started again {often}, with a new zero of height.")
-    return found
+        readings.notes.append(f"The autopilot started again {often}, with a new zero of height.")
+    return readings
 
 
 def _batteries(messages: dict[str, Fields]) -> list[Battery]:
-    def battery(name: str, own: Fields, key: str, rows: Array | slice = slice(None)) -> Battery:
-        volts, amps = own[key][rows], own["current_battery"][rows]
+    def battery(name: str, message: Fields, key: str, rows: Array | slice = slice(None)) -> Battery:
+        volts, amps = message[key][rows], message["current_battery"][rows]
         volts = np.where(volts == _UNKNOWN, np.nan, volts / 1000)
-        return Battery(name, own["time"][rows], volts, np.where(amps == -1, np.nan, amps / 100))
+        return Battery(name, message["time"][rows], volts, np.where(amps == -1, np.nan, amps / 100))
 
     # The older messages repeat the first two batteries, which must not be counted twice.
     reports = defaultdict(list)
-    if own := messages.get("SYS_STATUS"):
-        reports[0].append(battery("SYS_STATUS", own, "voltage_battery"))
-    if own := messages.get("BATTERY2"):
-        reports[1].append(battery("BATTERY2", own, "voltage"))
-    if own := messages.get("BATTERY_STATUS"):
-        numbers = np.unique(own["id"]).astype(int).tolist()
-        packs = [battery(f"BATTERY_STATUS[{n}]", own, "voltages", own["id"] == n) for n in numbers]
+    if message := messages.get("SYS_STATUS"):
+        reports[0].append(battery("SYS_STATUS", message, "voltage_battery"))
+    if message := messages.get("BATTERY2"):
+        reports[1].append(battery("BATTERY2", message, "voltage"))
+    if message := messages.get("BATTERY_STATUS"):
+        numbers = np.unique(message["id"]).astype(int).tolist()
+        packs = [
+            battery(f"BATTERY_STATUS[{n}]", message, "voltages", message["id"] == n)
+            for n in numbers
+        ]
         if len(packs) > 1 or not reports:
             reports.clear()  # Of several, SYS_STATUS may give any one, or their sum.
         for number, pack in zip(numbers, packs, strict=True):

@@ -73,8 +73,10 @@ def read_ulog(path: Path, advance: Advance) -> Readings:
                 "it is a PX4 log that is too damaged to read. Copy it from the aircraft again."
             ) from error
     topics = {
-        (own.name, own.multi_id): {k: v for k, v in own.data.items() if k in px4.WANTED[own.name]}
-        for own in log.data_list
+        (topic.name, topic.multi_id): {
+            k: v for k, v in topic.data.items() if k in px4.WANTED[topic.name]
+        }
+        for topic in log.data_list
     }
     readings = px4.readings_of(topics)
     if log.file_corruption:

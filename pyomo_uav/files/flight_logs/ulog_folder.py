@@ -12,9 +12,9 @@ _NAME = re.compile(rf"(?:(.*?)_)??({'|'.join(px4.WANTED)})_(\d+)\.csv")
 
 def topic_files(folder: Path) -> dict[tuple[str, int], Path]:
     """Those that are wanted, by topic and instance."""
-    named = [own for path in sorted(folder.iterdir()) if (own := _NAME.fullmatch(path.name))]
+    named = [match for path in sorted(folder.iterdir()) if (match := _NAME.fullmatch(path.name))]
     # Other topics end like the wanted ones, as estimator_aid_src_airspeed does.
-    logs = sorted({own[1] or "" for own in named if own[2] == "battery_status"})
+    logs = sorted({match[1] or "" for match in named if match[2] == "battery_status"})
     if not named:
         raise Unusable(
             "it is a folder, and ulog2csv did not write it. Give the logs in it by their names."
@@ -24,7 +24,9 @@ def topic_files(folder: Path) -> dict[tuple[str, int], Path]:
             f"it holds the topics of {len(logs)} logs: {', '.join(logs[:8])}. "
             "Put each log's files in a folder of their own, or give the .ulg files."
         )
-    return {(own[2], int(own[3])): folder / own[0] for own in named if (own[1] or "") in logs}
+    return {
+        (match[2], int(match[3])): folder / match[0] for match in named if (match[1] or "") in logs
+    }
 
 
 def read_folder(folder: Path, advance: Advance) -> Readings:

@@ -148,7 +148,7 @@ def layout_of(table: Table) -> Layout | None:
     titles: list[str] = []
     if header is not None:
         choices = table.title_choices(header)
-        titles = next((own for own in choices if len(own) == width), choices[0])
+        titles = next((choice for choice in choices if len(choice) == width), choices[0])
         if table.separator == SPACES and len(titles) > width:
             raise table.refuse(
                 header.number,
@@ -173,7 +173,7 @@ def _header_rows(
         headers = [
             line
             for line in above[-LINES_SAMPLED:]
-            if line.is_comment and any(len(own) == width for own in table.title_choices(line))
+            if line.is_comment and any(len(choice) == width for choice in table.title_choices(line))
         ][-2:]
     if not headers and plain and table.separator == "," and width == filled == 2:
         raise table.refuse(
@@ -235,16 +235,16 @@ def column_called(table: Table, layout: Layout, wanted: str, among: list[int]) -
             (parts := bracketed(titles[n])) and key_of(parts[0]) == key and not is_number(parts[1])
         ),
     ):
-        if found := list(filter(matches, among)):
+        if matching := list(filter(matches, among)):
             break
-    if len(found) != 1:
+    if len(matching) != 1:
         others = [titles[n] for n in among if time_rank(titles[n])] or titles
-        count = "no column is" if not found else f"{len(found)} columns are"
+        count = "no column is" if not matching else f"{len(matching)} columns are"
         raise table.refuse(
             None,
             f"{count} called {wanted!r}. The columns are: {listed(others)}.",
         )
-    return found[0]
+    return matching[0]
 
 
 def listed(titles: list[str], most: int = 40) -> str:

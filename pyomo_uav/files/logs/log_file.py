@@ -50,9 +50,9 @@ def read_signal(path: str | Path, column: str | None = None, time: str | None = 
     )
     if time is None:
         candidates = [position for position in layout.filled if position != wanted]
-        clock, rivals = _time_column(table, layout, candidates, numbers)
+        clock, other_clocks = _time_column(table, layout, candidates, numbers)
     else:
-        clock, rivals = log_columns.column_called(table, layout, time, everything), []
+        clock, other_clocks = log_columns.column_called(table, layout, time, everything), []
     if wanted is not None:
         chosen = wanted
     else:
@@ -88,7 +88,7 @@ def read_signal(path: str | Path, column: str | None = None, time: str | None = 
         if unit and tables.fits("s", unit):
             times, label = times * tables.factor_to("s", unit), "time (s)"
         # With one column beside the samples there was no choice, but it may be no time at all.
-        is_a_guess = _is_a_guess(layout, clock) or rivals or len(layout.filled) > 2
+        is_a_guess = _is_a_guess(layout, clock) or other_clocks or len(layout.filled) > 2
         if (ending and not unit) or (time is None and is_a_guess):
             stated = f"in {unit}" if label == "time (s)" else "as it is written"
             notes.append(

@@ -111,7 +111,9 @@ def read_columns(
         else:
             lines.append(np.arange(first, first + len(cells[0]), dtype=np.int32))
         table.require_at_most_the_limit(count := count + len(lines[-1]))
-        values.append([own.read(part, lines[-1]) for own, part in zip(columns, cells, strict=True)])
+        values.append(
+            [column.read(part, lines[-1]) for column, part in zip(columns, cells, strict=True)]
+        )
         if len(table.faults) > _MOST_FAULTS:
             break
     table.raise_faults()
@@ -171,7 +173,9 @@ def _by_pandas(
     # A separator may end every row, and the last columns may have no values at all.
     most = width + bool((data[ends - 1] == ord(table.separator)).all())
     least = (
-        width if table.separator == SPACES else max(usual, *[own.position + 1 for own in columns])
+        width
+        if table.separator == SPACES
+        else max(usual, *[column.position + 1 for column in columns])
     )
     is_empty = np.diff(ends, prepend=-1) <= counts
     if np.ptp(counts) or not least <= counts[0] <= most or is_empty.any():
@@ -188,4 +192,8 @@ def _by_pandas(
         )
     except ValueError:
         return None
-    return [frame[own.position].to_numpy() for own in columns] if len(frame) == len(ends) else None
+    return (
+        [frame[column.position].to_numpy() for column in columns]
+        if len(frame) == len(ends)
+        else None
+    )

@@ -49,7 +49,7 @@ def one_sweep(layout: Layout, values: Array) -> Array:
         kept = groups[int(np.argmax(numbers == 0))]
         layout.notes.append(f"The polar has {len(sweeps)} sweeps. The one at {title} = 0 was used.")
     for sweeps_in_order in (_runs(values[kept, 0]), _repeats(values[kept, 0])):
-        if _differ(values, stretches := [kept[own] for own in sweeps_in_order]):
+        if _differ(values, stretches := [kept[sweep] for sweep in sweeps_in_order]):
             raise _refusal(layout, ["one"] * len(stretches), stretches)
     return kept
 

@@ -63,16 +63,17 @@ class Layout:
 
 def _candidates(titles: list[str], quantity: Quantity) -> list[Column]:
     """The columns under the quantity's name. A remark in brackets is allowed as a last resort."""
-    found = []
+    candidates = []
     for position, title in filter(lambda pair: pair[1], enumerate(titles)):
         name, remark = tables.bracketed(title[: tables.LONGEST + 1]) or ("", "")
         for rank, names in enumerate(quantity.names):
             if named := tables.unit_if_named(title, names, quantity.kind):
-                found.append(Column(position, title, named[1], rank))
+                candidates.append(Column(position, title, named[1], rank))
             elif tables.key_of(name) in names and not _NOT_THE_WHOLE.search(remark):
-                found.append(Column(position, title, "", len(quantity.names)))
+                candidates.append(Column(position, title, "", len(quantity.names)))
     return [
-        min(own, key=lambda c: c.rank) for _, own in itertools.groupby(found, lambda c: c.position)
+        min(same_position, key=lambda c: c.rank)
+        for _, same_position in itertools.groupby(candidates, lambda c: c.position)
     ]
 
 
@@ -140,7 +141,9 @@ def layout_of(table: Table) -> Layout:
     table.require_at_most_the_limit(len(rows))
 
     numbers = table.numbers(rows)
-    chosen = [_chosen(table, header, titles, rows, numbers, own) for own in (ALPHA, LIFT, DRAG)]
+    chosen = [
+        _chosen(table, header, titles, rows, numbers, quantity) for quantity in (ALPHA, LIFT, DRAG)
+    ]
     if units is not None:
         in_place = table.separator != tables.SPACES or len(units.cells) == len(titles)
         stated = [units.cell(column.position) if in_place else "" for column in chosen]
@@ -182,17 +185,17 @@ def _chosen(
     numbers: Numbers,
     quantity: Quantity,
 ) -> Column:
-    found = _candidates(titles, quantity)
+    candidates = _candidates(titles, quantity)
     # CL is the lift, and Cl the rolling moment. CD is the wing's drag, and Cd its section's.
-    capitals = [column for column in found if re.search("[LD]", column.title.lstrip()[1:3])]
-    best = min(column.rank for column in found)
+    capitals = [column for column in candidates if re.search("[LD]", column.title.lstrip()[1:3])]
+    best = min(column.rank for column in candidates)
     if quantity is not ALPHA and capitals and min(c.rank for c in capitals) < len(quantity.names):
-        lower_case = [c for c in found if re.match("[Cc]_?[ld]", c.title)]
+        lower_case = [c for c in candidates if re.match("[Cc]_?[ld]", c.title)]
         has_capital_drag = any("D" in column.title[:3] for column in _candidates(titles, DRAG))
         if has_capital_drag or all(_is_faint(rows, c, numbers) for c in lower_case):
-            found = [column for column in found if column not in lower_case]
-            best = min(column.rank for column in found)
-    first, *others = (column for column in found if column.rank == best)
+            candidates = [column for column in candidates if column not in lower_case]
+            best = min(column.rank for column in candidates)
+    first, *others = (column for column in candidates if column.rank == best)
     for other in others:
         one, another = (
             column_of(rows, c.position, numbers) * tables.factor_to(quantity.kind, c.unit)

@@ -36,7 +36,7 @@ _SAME_LIFT, _SAME_DRAG = 0.06, 0.2
 def read_polar(path: str | Path, screened: bool = True) -> Polar:
     """A stored run's polar is not ``screened``: no numbers are too odd, and it keeps its fit."""
     table = tables.read_table(
-        path, POLAR_LIMIT, tables.numeric_rows, lambda own: header_of(own) is not None
+        path, POLAR_LIMIT, tables.numeric_rows, lambda sheet: header_of(sheet) is not None
     )
     table = with_blocks_as_rows(table)
     layout = layout_of(table)

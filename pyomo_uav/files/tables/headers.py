@@ -25,8 +25,8 @@ def bracketed(title: str) -> tuple[str, str] | None:
     """What stands before the brackets that end a title, and what stands in them."""
     title = title.strip()
     opener = _OPENERS.get(title[-1:])
-    name, found, inside = title[:-1].partition(opener) if opener else ("", "", "")
-    return (name.strip(), inside.strip()) if found and name.strip() else None
+    name, bracket, inside = title[:-1].partition(opener) if opener else ("", "", "")
+    return (name.strip(), inside.strip()) if bracket and name.strip() else None
 
 
 def marked_ending(title: str) -> tuple[str, str]:

@@ -58,10 +58,12 @@ def _attributes(element: Any) -> dict[str, str]:
 
 def _units_by_style(archive: zipfile.ZipFile) -> dict[str, str]:
     styles = _parsed(archive, "xl/styles.xml")
-    own = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind(".//{*}numFmt")}
+    custom_formats = {
+        f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind(".//{*}numFmt")
+    }
     units = {}
     for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
-        code = (_BUILT_IN | own).get(style.get("numFmtId"), "").partition(";")[0]
+        code = (_BUILT_IN | custom_formats).get(style.get("numFmtId"), "").partition(";")[0]
         literals = r'"([^"]*)"|\\(.)'
         words = "".join(map("".join, re.findall(literals, re.split(r"[0#?]", code)[-1]))).strip()
         if "%" in re.sub(literals, "", code):
@@ -94,20 +96,20 @@ def _of_sheet(archive: zipfile.ZipFile, part: str, units: dict[str, str]) -> Ite
 
 def _of_ods(archive: zipfile.ZipFile) -> dict[str, list[Shown]]:
     sheets: dict[str, list[Shown]] = {}
-    found: list[Shown] = []
+    sheet_cells: list[Shown] = []
     row = 0
     with archive.open("content.xml") as file:
         for _, element in ElementTree.iterparse(file):
             tag, given = element.tag.rpartition("}")[2], _attributes(element)
             if tag == "table":
-                sheets[given.get("name", "")], found, row = found, [], 0
+                sheets[given.get("name", "")], sheet_cells, row = sheet_cells, [], 0
             elif tag == "table-row":
                 down, column = int(given.get("number-rows-repeated", 1)), 0
                 for cell in element:
                     across = int(_attributes(cell).get("number-columns-repeated", 1))
                     if any(shown := _shown_in_ods(cell)):
                         places = ((r, c) for r in range(down) for c in range(across))
-                        found += [Shown(row + r, column + c, *shown) for r, c in places]
+                        sheet_cells += [Shown(row + r, column + c, *shown) for r, c in places]
                     column += across
                 row += down
                 element.clear()

@@ -121,7 +121,9 @@ class Table:
         while whole and not whole[-1]:
             whole.pop()
         # Empty cells at the start may have been taken from the header's own.
-        lead = [next((n for n, cell in enumerate(own) if cell), 0) for own in (whole, header.cells)]
+        lead = [
+            next((n for n, cell in enumerate(cells) if cell), 0) for cells in (whole, header.cells)
+        ]
         return [header.cells, *[whole[lead[0] - lead[1] :]] * ("#" in header.text)]
 
     def uncut(self, row: Line, width: int) -> Line:

@@ -48,7 +48,7 @@ def matches(
 
     ``units`` is a row of units under the titles.
     """
-    found: dict[str, list[Match]] = {}
+    by_name: dict[str, list[Match]] = {}
     for column, title in enumerate(titles):
         below = units[column].strip("-–[]() ") if column < len(units) else ""
         readings = [
@@ -67,8 +67,11 @@ def matches(
             ]
         if readings:
             rank, unit, name = min(readings, key=lambda reading: reading[0])
-            found.setdefault(name, []).append(Match(rank, column, unit))
-    return {name: [m for m in own if m.rank == min(own).rank] for name, own in found.items()}
+            by_name.setdefault(name, []).append(Match(rank, column, unit))
+    return {
+        name: [m for m in candidates if m.rank == min(candidates).rank]
+        for name, candidates in by_name.items()
+    }
 
 
 def _by_words(title: str, below: str, quantity: Quantity) -> Iterator[tuple[int, str]]:

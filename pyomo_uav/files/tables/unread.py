@@ -54,9 +54,9 @@ def groups_by(labels: Sequence[str]) -> dict[str, Array]:
         groups = defaultdict(list)
         for row, key in enumerate(keys):
             groups[key].append(row)
-        if 2 * sum(len(own) for own in groups.values() if len(own) >= FEWEST_IN_A_SWEEP) > len(
-            keys
-        ):
+        if 2 * sum(
+            len(group) for group in groups.values() if len(group) >= FEWEST_IN_A_SWEEP
+        ) > len(keys):
             return {key: np.array(rows) for key, rows in groups.items()}
     return {}
 
