@@ -29,7 +29,7 @@ class Cycle(Result):
     __doc__ = Result.__doc__
 
     def summary(self) -> dict[str, Any]:
-        curve = [runs.CURVE] if self._found.curve else []
+        curve = [runs.CURVE] if self._answer.curve else []
         return signed(super().summary(), "solve", run_files(self.case) + curve)
 
     def plot(self) -> Any:

@@ -42,15 +42,15 @@ class FlightPlan(FlownSawtooth):
         home: tuple[float, float] | None = None,
         conflicts: tuple[Conflict, ...] = (),
     ) -> None:
-        case, own = optimum.case, tune or {}
+        case, known_tune = optimum.case, tune or {}
         margin = case.altitude_margin
         margin = min(_MARGIN, (case.band or 0) / 4) if margin is None else margin
         super().__init__(optimum, margin, for_a_test=home is not None)
         self._home, self._home_altitude, self._tune = home, home_altitude, tune
-        radius = arduplane.circle_radius(self, own)
-        self._changes = arduplane.changes_for(self, own, home_altitude) if self.lap else {}
+        radius = arduplane.circle_radius(self, known_tune)
+        self._changes = arduplane.changes_for(self, known_tune, home_altitude) if self.lap else {}
         circle = Change(
-            math.copysign(radius, own.get("WP_LOITER_RAD", 1)),
+            math.copysign(radius, known_tune.get("WP_LOITER_RAD", 1)),
             "The circle. A return circles as widely.",
         )
         if self._changes and case.loiter_radius:
@@ -59,10 +59,14 @@ class FlightPlan(FlownSawtooth):
         obstacle = self._obstacle()
         self.parameters = {} if obstacle or not self.worthwhile else _values(self._changes)
         self._loiter = (
-            arduplane.loiter(self, own, home_altitude) if home and self.parameters else []
+            arduplane.loiter(self, known_tune, home_altitude) if home and self.parameters else []
         )
         self._test = None
-        if home and not obstacle and (test := arduplane.test_flight(self, own, home_altitude)):
+        if (
+            home
+            and not obstacle
+            and (test := arduplane.test_flight(self, known_tune, home_altitude))
+        ):
             self._test, self._changes = test, {**self._changes, "WP_LOITER_RAD": circle}
         self.notes = list(self._notes(obstacle))
 
@@ -79,7 +83,7 @@ class FlightPlan(FlownSawtooth):
     def _obstacle(self) -> str | None:
         """Why ArduPlane cannot fly this sawtooth safely, if it cannot."""
         engine = self.case.powerplant
-        if dangers := [own.parameter for own in self._conflicts if own.is_dangerous]:
+        if dangers := [conflict.parameter for conflict in self._conflicts if conflict.is_dangerous]:
             return f"It would not be safe with your {' and '.join(dangers)}."
         if self.lap is None:
             return "There is no sawtooth to fly."
@@ -107,7 +111,7 @@ class FlightPlan(FlownSawtooth):
             notes.append("There is no test flight: the battery holds no repeat with its reserve.")
         elif not self._home and not self.worthwhile and (self.saving_interval or (0, 0))[1] > 0:
             notes.append("Give --home LAT,LON for a test flight that finds out.")
-        notes += [field_card.conflict(own) for own in self._conflicts]
+        notes += [field_card.conflict(conflict) for conflict in self._conflicts]
         if self.parameters or self._test:
             notes += field_card.warnings(self, self._changes, self._tune, self._test)
         notes += autopilot_page.cautions(self) if self.worthwhile or self._test else []
@@ -117,7 +121,9 @@ class FlightPlan(FlownSawtooth):
     @property
     def conflicts(self) -> list[dict[str, Any]]:
         """With the owner's parameters: each ``parameter``, its ``value`` and the ``reason``."""
-        return [dict(zip(own._fields[:3], own, strict=False)) for own in self._conflicts]
+        return [
+            dict(zip(conflict._fields[:3], conflict, strict=False)) for conflict in self._conflicts
+        ]
 
     def _for_arduplane(self) -> dict[str, str]:
         """The files that a ground station loads."""

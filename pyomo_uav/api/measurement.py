@@ -52,7 +52,7 @@ def measure(
                 progress(doing, (done + share) / len(logs))
 
         flight = read_flight(shipped_table(Path(path)), report)
-        if any(np.array_equal(flight.power, own.power, equal_nan=True) for own in flights):
+        if any(np.array_equal(flight.power, earlier.power, equal_nan=True) for earlier in flights):
             raise InputError(f"{path}: this flight is given twice, and would count so. Keep one.")
         flights.append(flight)
     return Measurement(flights, case, solver)

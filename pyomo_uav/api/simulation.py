@@ -68,7 +68,7 @@ class Simulation(simulator.Trial):
 
     def _text(self, flight: simulator.Flight) -> str:
         last = len(flight["time_s"]) - 1
-        rows = {name: own[[*range(0, last, _THINNED), last]] for name, own in flight.items()}
+        rows = {name: column[[*range(0, last, _THINNED), last]] for name, column in flight.items()}
         rows["running"] = rows["running"].astype(int)
         rows["energy_used_J" if self.case.powerplant.electric else "fuel_used_kg"] = rows.pop(
             "used"

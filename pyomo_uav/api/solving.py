@@ -116,7 +116,7 @@ def autopilot(
         ardupilot.read_parameters(parameters) if isinstance(parameters, str | Path) else parameters
     )
     require_possible(case)
-    arduplane.require_the_owners_own(tune or {})
+    arduplane.require_no_plan_loaded(tune or {})
     case, conflicts = arduplane.within(case, tune, home_altitude) if tune else (case, [])
     optimum = solve(case, solver=solver, tolerance=_AUTOPILOT_TOLERANCE, progress=progress)
     if progress is not None:

@@ -137,16 +137,16 @@ def _store(case: Case, fuel: float | None, energy: float | None) -> float:
 def _cycles_at(case: Case, masses: Array, settings: Settings) -> list[Result]:
     for mass in masses[[0, -1]]:  # A flight that cannot be flown is refused before any solve.
         level_flight(case.replace(mass=mass))
-    cycles, found = [], None
+    cycles, answer = [], None
     for position, mass in enumerate(masses):
 
         def report(doing: str, done: float, position: int = position, mass: float = mass) -> None:
             settings.report(f"At {mass:.4g} kg: {doing.lower()}", (position + done) / len(masses))
 
         report("Solving", 0.0)
-        own = dataclasses.replace(settings, progress=report)
-        found = search(case.replace(mass=mass), own, found, look_further=position == 0)
-        cycles.append(Result(found))
+        mass_settings = dataclasses.replace(settings, progress=report)
+        answer = search(case.replace(mass=mass), mass_settings, answer, look_further=position == 0)
+        cycles.append(Result(answer))
     return cycles
 
 
@@ -159,7 +159,7 @@ def _spells(case: Case, masses: Array, cycles: list[Result]) -> tuple[Array, Arr
     at = np.exp(logs[1:, None] + half * (1 + points))
     levels = [level_flight(case.replace(mass=mass)) for mass in at.ravel()]
     rates, speeds = np.reshape(
-        [[own.consumption, own.speed] for own in levels], (*at.shape, 2)
+        [[flight.consumption, flight.speed] for flight in levels], (*at.shape, 2)
     ).transpose(2, 0, 1)
     steps = half * weights * at / rates
     # Each consumption as a share of level flight's at the starting height, which changes slowly.
@@ -168,7 +168,7 @@ def _spells(case: Case, masses: Array, cycles: list[Result]) -> tuple[Array, Arr
     shares /= [[start.consumption] for start in starts]
     paces = np.array([[cycle.ground_speed + wind, cycle.level.speed] for cycle in cycles])
     paces /= [[start.speed] for start in starts]
-    cycling, level = (steps / np.interp(at, masses[::-1], own[::-1]) for own in shares.T)
+    cycling, level = (steps / np.interp(at, masses[::-1], share[::-1]) for share in shares.T)
     distances = [
         (times * (speeds * np.interp(at, masses[::-1], pace[::-1]) - wind)).sum()
         for times, pace in zip((cycling, level), paces.T, strict=True)

@@ -43,16 +43,16 @@ class Limit(NamedTuple):
     gain_per_unit: float
 
 
-def binding_limits(found: Found) -> list[Limit]:
-    if found.is_level:
+def binding_limits(answer: Found) -> list[Limit]:
+    if answer.is_level:
         return []
-    case, level = found.case, found.level.cost
+    case, level = answer.case, answer.level.cost
     gains = defaultdict(
         float,
-        {name: fall / level for name, fall in _falls(found, found.solution.candidate).items()},
+        {name: fall / level for name, fall in _falls(answer, answer.solution.candidate).items()},
     )
-    for name, fall in _falls_of_level_flight(found, set(gains)).items():
-        gains[name] -= found.solution.objective / level * fall / level
+    for name, fall in _falls_of_level_flight(answer, set(gains)).items():
+        gains[name] -= answer.solution.objective / level * fall / level
     # Where the polar ends before the case's own limit on α, that row would change nothing.
     ends = zip(("alpha_min", "alpha_max"), case.wing_alpha_range, case.alpha_rows, strict=True)
     names = {name: f"{name} of the polar" for name, used, given in ends if used != given}
@@ -81,12 +81,12 @@ def _lift_limit(case: Case) -> tuple[str, float]:
     return ("stall_margin", 2 * lift / margin / slope) if margin else ("cl_max", 1 / slope)
 
 
-def _falls(found: Found, solved: Candidate) -> dict[str, float]:
-    solution, engine = found.solution, found.case.one_engine
+def _falls(answer: Found, solved: Candidate) -> dict[str, float]:
+    solution, engine = answer.solution, answer.case.one_engine
     falls: dict[str, float] = defaultdict(float)
     for row, slope in limit_slopes(solved).items():
         name = _ROWS.get(row, row.name)
-        if name == "z" and np.isfinite(found.case.height_range).any():
+        if name == "z" and np.isfinite(answer.case.height_range).any():
             name = _HEIGHTS[row.side]
         if name == "thrust_max":
             if not isinstance(engine, Jet):
@@ -95,16 +95,16 @@ def _falls(found: Found, solved: Candidate) -> dict[str, float]:
         elif name == "burn_min":
             slope /= solution.period
         elif name.startswith("period"):
-            slope /= max(found.window.repeats(solution.period), 1)
+            slope /= max(answer.window.repeats(solution.period), 1)
         if name not in _NOT_LIMITS:
             falls[name] += abs(slope)
     return falls
 
 
-def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
-    case, height = found.case.settled(), found.level.altitude
-    if found.steady is not None:  # For a constraint of the user's there is no formula.
-        solved = _falls(found, found.steady).items()
+def _falls_of_level_flight(answer: Found, binding: set[str]) -> dict[str, float]:
+    case, height = answer.case.settled(), answer.level.altitude
+    if answer.steady is not None:  # For a constraint of the user's there is no formula.
+        solved = _falls(answer, answer.steady).items()
         return {name: fall for name, fall in solved if name != "z" and "period" not in name}
 
     # Each limit is tightened, since a polar cannot be relaxed past its last row.
@@ -123,17 +123,17 @@ def _falls_of_level_flight(found: Found, binding: set[str]) -> dict[str, float]:
             step = _STEP * max(abs(at), 0.1)
             with suppress(InputError, SolveError):
                 tighter = level_flight(case.replace(**stall, **{name: at + inward * step}), height)
-                rise = tighter.cost - found.level.cost
-                falls[name] = rise / step * (rise > _ROUNDING * found.level.cost)
+                rise = tighter.cost - answer.level.cost
+                falls[name] = rise / step * (rise > _ROUNDING * answer.level.cost)
     # A wider band or a longer period stretches the cycle, and level flight may fly at its edge.
-    reach, swing = height - case.start, np.ptp(heights_of(found.solution.candidate))
-    slope = consumption_per_metre(case, found.level)
-    stretched = -slope * reach
+    above_start, swing = height - case.start, np.ptp(heights_of(answer.solution.candidate))
+    slope = consumption_per_metre(case, answer.level)
+    stretched = -slope * above_start
     if case.is_between_heights:
         falls["altitude_min"] = max(slope, 0) * (height < case.height_range[0] + _STEP)
         falls["altitude_max"] = max(-slope, 0) * (height > case.height_range[1] - _STEP)
     elif top := next((row for row in ("altitude_band", "altitude_max") if row in binding), None):
         falls[top] = stretched / swing
     elif "period_max" in binding:
-        falls["period_max"] = stretched / found.solution.period
+        falls["period_max"] = stretched / answer.solution.period
     return {name: float(fall) for name, fall in falls.items() if fall}

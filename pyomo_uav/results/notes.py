@@ -26,19 +26,19 @@ _AWASH = 1e-3
 _NOTABLE = 1e-4
 
 
-def notes(found: Found, table: Mapping[str, Array]) -> list[str]:
-    points = powertrain.powertrain_points(found.case, found.level, table)
+def notes(answer: Found, table: Mapping[str, Array]) -> list[str]:
+    points = powertrain.powertrain_points(answer.case, answer.level, table)
     return [
-        *_on_the_rows(found.case, found.level),
-        *_on_the_answer(found),
-        *_on_the_heights(found),
-        *_on_the_polar(found.case),
-        *powertrain.on_the_tables(found.case),
-        *powertrain.on_the_edges(found),
-        *(on_the_stand(found.case, points) if points else ()),
-        *found.notes,
-        *found.solution.notes,
-        *operator_notes.notes(found),
+        *_on_the_rows(answer.case, answer.level),
+        *_on_the_answer(answer),
+        *_on_the_heights(answer),
+        *_on_the_polar(answer.case),
+        *powertrain.on_the_tables(answer.case),
+        *powertrain.on_the_edges(answer),
+        *(on_the_stand(answer.case, points) if points else ()),
+        *answer.notes,
+        *answer.solution.notes,
+        *operator_notes.notes(answer),
     ]
 
 
@@ -73,12 +73,12 @@ def _on_the_rows(case: Case, level: LevelFlight) -> Iterator[str]:
         )
 
 
-def _on_the_answer(found: Found) -> Iterator[str]:
-    case, (shortest, longest), solution = found.case, found.window, found.solution
+def _on_the_answer(answer: Found) -> Iterator[str]:
+    case, (shortest, longest), solution = answer.case, answer.window, answer.solution
     period = solution.period
-    if found.is_level:
-        yield from _on_level_flight(found)
-    elif (repeats := found.window.repeats(period)) > 1:
+    if answer.is_level:
+        yield from _on_level_flight(answer)
+    elif (repeats := answer.window.repeats(period)) > 1:
         yield (
             f"The best way to fill the period that was asked for is to fly this {period:.4g} s "
             f"cycle {repeats} times."
@@ -89,12 +89,12 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             f"would save more: ask for it with --period {seconds(shortest / 3)}:{seconds(longest)}."
         )
     on_edge = (
-        not found.is_level
+        not answer.is_level
         and shortest < longest
         and math.isclose(period, longest, rel_tol=_ON_THE_EDGE)
     )
-    if on_edge or found.longer_saves_more:
-        wider = max(2 * longest, LONGER * found.level.phugoid_period)
+    if on_edge or answer.longer_saves_more:
+        wider = max(2 * longest, LONGER * answer.level.phugoid_period)
         yield (
             f"The best period is on the window's upper edge, {longest:.4g} s. "
             * on_edge
@@ -102,16 +102,16 @@ def _on_the_answer(found: Found) -> Iterator[str]:
             f"{seconds(shortest)}:{math.ceil(wider)}"
             + (", or give an --altitude-band." if case.band is None else ".")
         )
-    share = solution.objective * found.per_second * period / case.mass
-    if not found.is_level and not case.powerplant.electric and share > _MASS_SHARE:
+    share = solution.objective * answer.per_second * period / case.mass
+    if not answer.is_level and not case.powerplant.electric and share > _MASS_SHARE:
         yield (
             f"One cycle burns {share:.1%} of the mass, and the model holds the mass constant "
             "within a cycle. Check the engine's consumption and its unit."
         )
 
 
-def _on_level_flight(found: Found) -> Iterator[str]:
-    case, (shortest, longest) = found.case, found.window
+def _on_level_flight(answer: Found) -> Iterator[str]:
+    case, (shortest, longest) = answer.case, answer.window
     periods = f"from {seconds(shortest)} to {seconds(longest)} s"
     if shortest == longest:
         periods = f"of {seconds(longest)} s"
@@ -130,9 +130,9 @@ def _on_level_flight(found: Found) -> Iterator[str]:
         yield (why if case.powerplant.stops else "A longer one may") + ": give an --altitude-band."
 
 
-def _on_the_heights(found: Found) -> Iterator[str]:
-    case, level, start = found.case, found.level, found.start
-    lowest = float(heights_of(found.solution.candidate).min())
+def _on_the_heights(answer: Found) -> Iterator[str]:
+    case, level, start = answer.case, answer.level, answer.start
+    lowest = float(heights_of(answer.solution.candidate).min())
     # With a density of its own, a case's heights are only relative to the start.
     if case.density is None and lowest < -_AWASH <= case.start:
         yield (
@@ -142,7 +142,7 @@ def _on_the_heights(found: Found) -> Iterator[str]:
         )
     per_100_m = 100 * consumption_per_metre(case, level) / level.cost
     if (
-        found.is_level
+        answer.is_level
         and case.band is not None
         and not case.is_between_heights
         and case.start + 100 <= case.height_range[1]

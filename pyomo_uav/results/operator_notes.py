@@ -12,8 +12,8 @@ _STEEP, _HARD = math.radians(30), 2.0
 _AT_THE_STALL, _RIDING = 2e-3, 0.05
 
 
-def notes(found: Found) -> Iterator[str]:
-    case, cycle = found.case, found.solution.candidate
+def notes(answer: Found) -> Iterator[str]:
+    case, cycle = answer.case, answer.solution.candidate
     columns = cycle.by_cell(SAMPLES)
     stalling = (columns["alpha"] > case.alpha_range[1] - _AT_THE_STALL).mean(axis=1)
     if case.stall_margin is None and (share := stalling @ cycle.path.widths) > _RIDING:

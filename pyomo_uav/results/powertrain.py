@@ -66,23 +66,23 @@ def on_the_tables(case: Case) -> Iterator[str]:
         yield from _on_the_deck(engine.deck)
 
 
-def on_the_edges(found: Found) -> Iterator[str]:
-    case, engine = found.case, found.case.one_engine
+def on_the_edges(answer: Found) -> Iterator[str]:
+    case, engine = answer.case, answer.case.one_engine
     if not isinstance(engine, Tabled):
         return
-    if found.is_level and (least := getattr(engine, "least_gain", 0)) > _ON_IT:
+    if answer.is_level and (least := getattr(engine, "least_gain", 0)) > _ON_IT:
         yield f"A gain below {least:.1%} is within the deck's misfit, and is not counted."
-    if found.is_level and is_short_of_height(case):
+    if answer.is_level and is_short_of_height(case):
         yield (
             f"The engine deck ends at {case.engine_heights[1]:.0f} m, which leaves "
             f"{case.engine_heights[1] - case.start:.0f} m to climb in. Nothing is extrapolated: "
             "add rows above that, or start lower, since a taller cycle may gain."
         )
-    cycle, level = found.solution.candidate, found.level
+    cycle, level = answer.solution.candidate, answer.level
     columns = cycle.by_cell(SAMPLES)
     running = columns.get("burning", 1 + 0 * columns["z"]) > 0.5
     flights = {"Level flight": np.array([[level.throttle], [level.speed], [level.altitude]])}
-    if not found.is_level:
+    if not answer.is_level:
         throttle = np.where(running, throttle_of(cycle, columns), np.nan)
         flights["The cycle"] = np.array([throttle, columns["speed"], columns["z"]]).reshape(3, -1)
     for flight, points in flights.items():
@@ -161,7 +161,7 @@ def _edges(case: Case, engine: Tabled, throttle: Array, speed: Array, z: Array) 
         yield "the least throttle of the engine deck"
     if isinstance(engine, TabledPropeller):
         limits = engine.limits(speed, case.density_at(z))
-        least = np.min([own + 0 * speed for own in limits.values()], axis=0)
+        least = np.min([limit + 0 * speed for limit in limits.values()], axis=0)
         if (throttle[limits.get(TABLE_EDGE) == least] > 1 - _ON_IT).any():
             yield TABLE_EDGE
         pulls = engine.fit.thrust(engine.fit.advance_range[1], least.mean()) > _ON_IT

@@ -32,30 +32,30 @@ class Result(InDoubt):
     the same figure under its own name, and None for the other kind of engine.
     """
 
-    def __init__(self, found: Found) -> None:
-        self._found = found
-        self.case, self.level, self.solution = found.case, found.level, found.solution
-        self.is_level, self.window = found.is_level, found.window
-        self.check = found.solution.check
-        self.solver = found.solution.solver
-        self.period = found.solution.period
-        cost = found.level.cost if found.is_level else found.solution.objective
-        self.consumption = found.level.consumption if found.is_level else cost * found.per_second
-        self.saving = 1 - cost / found.level.cost
-        electric = found.case.powerplant.electric
+    def __init__(self, answer: Found) -> None:
+        self._answer = answer
+        self.case, self.level, self.solution = answer.case, answer.level, answer.solution
+        self.is_level, self.window = answer.is_level, answer.window
+        self.check = answer.solution.check
+        self.solver = answer.solution.solver
+        self.period = answer.solution.period
+        cost = answer.level.cost if answer.is_level else answer.solution.objective
+        self.consumption = answer.level.consumption if answer.is_level else cost * answer.per_second
+        self.saving = 1 - cost / answer.level.cost
+        electric = answer.case.powerplant.electric
         self.fuel_rate = None if electric else self.consumption
-        self.steady_fuel_rate = None if electric else found.level.consumption
+        self.steady_fuel_rate = None if electric else answer.level.consumption
         self.power = self.consumption if electric else None
-        self.steady_power = found.level.consumption if electric else None
+        self.steady_power = answer.level.consumption if electric else None
 
     @property
     def ground_speed(self) -> float:
         """The mean along the track, or round the circle."""
-        return self._found.ground_speed
+        return self._answer.ground_speed
 
     @property
     def flown_consumption(self) -> float:
-        return self.check.objective * self._found.per_second
+        return self.check.objective * self._answer.per_second
 
     @property
     def verified(self) -> bool:
@@ -63,11 +63,11 @@ class Result(InDoubt):
 
     @cached_in_turn
     def notes(self) -> list[str]:
-        return findings.notes(self._found, self.columns if self.case.stand_test else {})
+        return findings.notes(self._answer, self.columns if self.case.stand_test else {})
 
     @cached_in_turn
     def doubts(self) -> Doubts:
-        return doubts_about(self._found)
+        return doubts_about(self._answer)
 
     @cached_in_turn
     def switch_times(self) -> list[float]:
@@ -107,9 +107,9 @@ class Result(InDoubt):
         For range, it is over the distance that level flight covers in a second.
         None for a narrow window.
         """
-        if self._found.curve is None:
+        if self._answer.curve is None:
             return None
-        periods, values = np.array(self._found.curve.points).T
+        periods, values = np.array(self._answer.curve.points).T
         key = consumption_key(self.case.powerplant.electric)
         shares = values / self.level.cost
         return frame(
@@ -185,12 +185,12 @@ class Result(InDoubt):
     @cached_in_turn
     def arcs(self) -> list[table.Arc]:
         """The schedule without pandas, as the next two are the trajectory and the limits."""
-        return table.arcs(self._found)
+        return table.arcs(self._answer)
 
     @cached_in_turn
     def columns(self) -> dict[str, Array]:
-        return table.trajectory(self._found)
+        return table.trajectory(self._answer)
 
     @cached_in_turn
     def binding(self) -> list[Limit]:
-        return binding_limits(self._found)
+        return binding_limits(self._answer)

@@ -84,18 +84,18 @@ class InDoubt:
         }
 
 
-def doubts_about(found: Found) -> Doubts:
-    if not doubts_of(found.case):
+def doubts_about(answer: Found) -> Doubts:
+    if not doubts_of(answer.case):
         return Doubts(None)
-    if found.is_level:
-        return Doubts(BestSawtooth(found.case, found.level, found.window))
-    cycle = found.solution.candidate
-    columns = {name: own.ravel() for name, own in cycle.by_cell(SAMPLES).items()}
+    if answer.is_level:
+        return Doubts(BestSawtooth(answer.case, answer.level, answer.window))
+    cycle = answer.solution.candidate
+    columns = {name: column.ravel() for name, column in cycle.by_cell(SAMPLES).items()}
     columns["throttle"] = throttle_of(cycle, columns)
     if "burning" not in columns:  # Where idling costs as much, a glide may have some throttle.
-        columns["burning"] = 1.0 * (columns["throttle"] > found.level.throttle)
+        columns["burning"] = 1.0 * (columns["throttle"] > answer.level.throttle)
     columns["seconds"] = np.outer(cycle.period * cycle.path.widths, _SIMPSON).ravel()
-    return Doubts(FlownCycle(found.case, columns, found.level, found.solution.objective))
+    return Doubts(FlownCycle(answer.case, columns, answer.level, answer.solution.objective))
 
 
 def _bounded(flight: Flight, savings: Any) -> list[float]:
@@ -130,10 +130,10 @@ def _extremes(flight: Flight) -> SavingRange | None:
     case = flight.case
     if not case.estimates:
         return None
-    own = {name: np.clip(case.value_of(name), *ends) for name, ends in case.estimates.items()}
+    nominal = {name: np.clip(case.value_of(name), *ends) for name, ends in case.estimates.items()}
     # One row for each aircraft: each doubt in turn at each of its values.
     tries = [
-        (name, own[name] + share * (end - own[name]))
+        (name, nominal[name] + share * (end - nominal[name]))
         for name, ends in case.estimates.items()
         for end in ends
         for share in _SHARES.tolist()
@@ -143,19 +143,19 @@ def _extremes(flight: Flight) -> SavingRange | None:
         rows = {n: np.array([at if n == name else base[n] for name, at in tries]) for n in base}
         return flight.flown_by(Variants(case, rows)).savings.reshape(len(base), -1)
 
-    alone, values = around(own), np.reshape([at for _, at in tries], (len(own), -1))
-    effects = dict(zip(own, np.ptp(alone, axis=1).tolist(), strict=True))
-    assumed = sorted(own, key=effects.__getitem__, reverse=True)
+    alone, values = around(nominal), np.reshape([at for _, at in tries], (len(nominal), -1))
+    effects = dict(zip(nominal, np.ptp(alone, axis=1).tolist(), strict=True))
+    assumed = sorted(nominal, key=effects.__getitem__, reverse=True)
     assumed = [name for name in assumed if effects[name] > _NO_EFFECT]
     if not assumed:
-        return SavingRange(0.0, 0.0, list(own)) if isinstance(flight, BestSawtooth) else None
+        return SavingRange(0.0, 0.0, list(nominal)) if isinstance(flight, BestSawtooth) else None
 
     def farthest(sign: int) -> float:
         """From the values that the rows point to one by one, each is tried at its others."""
         savings, reached = alone, [sign * flight.nominal, (sign * alone).max()]
         for _ in range(2):
-            worst = values[np.arange(len(own)), (sign * savings).argmax(axis=1)]
-            savings = around(dict(zip(own, worst.tolist(), strict=True)))
+            worst = values[np.arange(len(nominal)), (sign * savings).argmax(axis=1)]
+            savings = around(dict(zip(nominal, worst.tolist(), strict=True)))
             reached.append((sign * savings).max())
         return float(sign * max(reached))
 

@@ -47,7 +47,7 @@ def on_the_stand(case: Case, points: Mapping[str, tuple[float, float]]) -> Itera
     for name, point in points.items():
         yield from _outside(drive, name, *point)
     pulses = {name: drive.pulse_at(*point) for name, point in points.items()}
-    if listed := [f"{own:.0f} µs for {name.lower()}" for name, own in pulses.items() if own]:
+    if listed := [f"{pulse:.0f} µs for {name.lower()}" for name, pulse in pulses.items() if pulse]:
         yield (
             f"By the stand test, the throttle's pulse is about {' and '.join(listed)}, at "
             f"{drive.voltage:.3g} V and with the controller set as it was there."

@@ -32,17 +32,17 @@ class Arc(NamedTuple):
     mean_thrust_N: float
 
 
-def _modes(found: Found) -> Array:
-    cycle = found.solution.candidate
-    return np.full(len(cycle.path.widths), LEVEL) if found.is_level else modes(cycle, found.level)
+def _modes(answer: Found) -> Array:
+    cycle = answer.solution.candidate
+    return np.full(len(cycle.path.widths), LEVEL) if answer.is_level else modes(cycle, answer.level)
 
 
 def _arc_starts(doing: Array) -> list[int]:
     return [0, *(np.flatnonzero(doing[1:] != doing[:-1]) + 1).tolist(), len(doing)]
 
 
-def arcs(found: Found) -> list[Arc]:
-    cycle, doing = found.solution.candidate, _modes(found)
+def arcs(answer: Found) -> list[Arc]:
+    cycle, doing = answer.solution.candidate, _modes(answer)
     impulses = cycle.by_cell(SAMPLES)["thrust"] @ _NEWTON_COTES * cycle.path.widths
     starts, breaks = _arc_starts(doing), cycle.path.breaks
     return [
@@ -56,27 +56,27 @@ def arcs(found: Found) -> list[Arc]:
     ]
 
 
-def trajectory(found: Found) -> dict[str, Array]:
+def trajectory(answer: Found) -> dict[str, Array]:
     """Rows as close as the curvature of each cell requires."""
-    cycle = found.solution.candidate
+    cycle = answer.solution.candidate
     scales, values = cycle.problem.reading.scales, cycle.by_cell(SAMPLES)
-    counts, case = np.full(len(cycle.path.widths), 2.0), found.case
+    counts, case = np.full(len(cycle.path.widths), 2.0), answer.case
     is_linear = not (case.spool_time or case.propeller or case.engine_deck)
     # The check flies the throttle that gives each row's thrust, unless the engine lags behind it.
     controls = ["alpha", "thrust", *["throttle"] * ("throttle" in values and not is_linear)]
     for name in (*controls, "z", "gamma", "speed"):
-        size = max(found.level.throttle, 0.01) if name == "throttle" else scales[name]
+        size = max(answer.level.throttle, 0.01) if name == "throttle" else scales[name]
         allowed = size * (_CONTROL_ERROR if name in controls else _STATE_ERROR)
         if name == "alpha":  # Lift, and so the harm that an error does, grows with the speed.
-            allowed /= np.maximum(values["speed"].max(axis=1) / found.level.speed, 1) ** 2
+            allowed /= np.maximum(values["speed"].max(axis=1) / answer.level.speed, 1) ** 2
         bend = np.abs(np.diff(values[name], 2, axis=1)).max(axis=1) * (SAMPLES - 1) ** 2
         counts = np.maximum(counts, np.ceil(np.sqrt(bend / (8 * allowed))))
-    cells, shares = cycle.grid(counts, _arc_starts(_modes(found))[1:])
+    cells, shares = cycle.grid(counts, _arc_starts(_modes(answer))[1:])
     columns = cycle.columns_at(shares, cells)
     table = {"time_s": cycle.period * shares} | {
         title: columns[name] for title, name in COLUMNS.items()
     }
-    if found.case.powerplant.stops:
+    if answer.case.powerplant.stops:
         table["running"] = np.round(columns.get("burning", np.ones(len(shares)))).astype(int)
     table["throttle"] = throttle_of(cycle, columns)
     return table

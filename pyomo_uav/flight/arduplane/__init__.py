@@ -12,6 +12,6 @@ from pyomo_uav.flight.arduplane.tune import (
     Conflict,
     Tune,
     conflicts_with,
-    require_the_owners_own,
+    require_no_plan_loaded,
     within,
 )

@@ -92,8 +92,10 @@ def _sink_min(sawtooth: FlownSawtooth, tune: Tune, climb: float) -> float:
 def _pitch(sawtooth: FlownSawtooth, tune: Tune) -> dict[str, Change]:
     """A lower limit than the owner's would flatten every take-off and go-around."""
     if tune:
-        own = min(tune.get("TECS_PITCH_MAX", _TABLE["TECS_PITCH_MAX"][2]), 45)
-        return {"TECS_PITCH_MAX": Change(own, "Your own limit on pitch, or else the default.")}
+        pitch_max = min(tune.get("TECS_PITCH_MAX", _TABLE["TECS_PITCH_MAX"][2]), 45)
+        return {
+            "TECS_PITCH_MAX": Change(pitch_max, "Your own limit on pitch, or else the default.")
+        }
     assert sawtooth.lap is not None
     columns = sawtooth.lap.columns
     needed = math.degrees(float(np.max(columns["gamma"] + columns["alpha"]))) + PITCH_IN_HAND

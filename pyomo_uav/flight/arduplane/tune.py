@@ -43,7 +43,7 @@ def has_fence(tune: Tune, kind: int) -> bool:
     return bool(is_on and int(tune.get("FENCE_TYPE", kind)) & kind)
 
 
-def require_the_owners_own(tune: Tune) -> None:
+def require_no_plan_loaded(tune: Tune) -> None:
     if tune.get("SOAR_ENABLE") and tune.get("SOAR_VSPEED") == NO_THERMALS:
         raise InputError(
             "These parameters were saved while a plan was loaded, so they are not your own, and "
@@ -56,8 +56,10 @@ def within(case: Case, tune: Tune, home: float) -> tuple[Case, list[Conflict]]:
     speed, conflicts = level_flight(case).speed, []
     for name, row, limit, words in _limits(case, tune, home):
         heights = {"altitude_min": case.start, "altitude_max": case.start + (case.band or 0)}
-        own = heights.get(row, getattr(case, row))
-        if own is not None and (limit <= own if row.endswith("_min") else limit >= own):
+        case_limit = heights.get(row, getattr(case, row))
+        if case_limit is not None and (
+            limit <= case_limit if row.endswith("_min") else limit >= case_limit
+        ):
             continue
         rows = {**heights, row: limit} if row in heights else {row: limit}
         try:

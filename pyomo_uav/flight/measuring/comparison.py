@@ -69,7 +69,7 @@ class AirNoise(NamedTuple):
 
 
 def repeats_in(track: Track, legs: Sequence[Leg]) -> Iterator[Repeat]:
-    runs = [list(own) for _, own in itertools.groupby(legs, key=lambda leg: leg.kind)]
+    runs = [list(group) for _, group in itertools.groupby(legs, key=lambda leg: leg.kind)]
     for before, climbs, glides, after in zip(
         [[], *runs], runs, runs[1:], [*runs[2:], []], strict=False
     ):
@@ -104,8 +104,8 @@ def _gap(one: Leg, other: Leg) -> float:
 
 
 def _stretched(track: Track, leg: Leg, start: float, end: float) -> Leg:
-    own = slice(round(start / STEP), round(end / STEP))
-    is_whole = end > start and np.isfinite(track.energy[own] * track.log.power[own]).all()
+    steps = slice(round(start / STEP), round(end / STEP))
+    is_whole = end > start and np.isfinite(track.energy[steps] * track.log.power[steps]).all()
     return averaged(track, leg.flight, leg.kind, start, end) if is_whole else leg
 
 
@@ -128,7 +128,9 @@ class Legs:
         sinking = [leg for leg in legs if leg.kind == GLIDE and leg.climb < 0]
         is_a_test = len(self.repeats) >= FEWEST_REPEATS
         glides = self.glides if is_a_test else next(iter(by_speed(sinking)), [])
-        self.climb, self.glide = (pooled(own) if own else None for own in (self.climbs, glides))
+        self.climb, self.glide = (
+            pooled(of_a_kind) if of_a_kind else None for of_a_kind in (self.climbs, glides)
+        )
         #: In W per m/s: what climbing faster takes. With no cycle, about as much as level flight.
         self.slope = min((leg.power for leg in self.levels), default=0.0)
         if self.climb and self.glide:
@@ -136,12 +138,14 @@ class Legs:
                 self.climb.climb - self.glide.climb
             )
         #: Level flight at each speed, with any gain of height taken out.
-        self.by_speed = [self.levelled(pooled(own)) for own in by_speed(self.levels)]
+        self.by_speed = [self.levelled(pooled(same_speed)) for same_speed in by_speed(self.levels)]
         self.noise = self._noise()
         glides = self.glides if is_a_test else sinking
         #: Each kind at each of its speeds.
         self.by_kind = [
-            pooled(own) for kind in (self.levels, self.climbs, glides) for own in by_speed(kind)
+            pooled(same_speed)
+            for kind in (self.levels, self.climbs, glides)
+            for same_speed in by_speed(kind)
         ]
 
     def starts(self, repeats: Sequence[Repeat], level: Leg) -> tuple[float, list[Leg]]:
@@ -231,7 +235,7 @@ class Comparison:
 
         share = self._propulsive / self.power
         volts = np.nanmedian(
-            np.concatenate([[USUAL_VOLTAGE], *[own.log.voltage for own in legs.tracks]])
+            np.concatenate([[USUAL_VOLTAGE], *[track.log.voltage for track in legs.tracks]])
         )
         sensitivity = legs.slope / self.power
         self._systematic = math.hypot(
@@ -274,8 +278,8 @@ class Comparison:
         if self.verdict != "undecided":
             return 0
         count = len(self._legs.repeats)
-        room = math.sqrt(max(self.saving**2 - (NINE_IN_TEN * self._systematic) ** 2, 0))
-        in_all = repeats_to_see(room, self._random * math.sqrt(count))
+        margin = math.sqrt(max(self.saving**2 - (NINE_IN_TEN * self._systematic) ** 2, 0))
+        in_all = repeats_to_see(margin, self._random * math.sqrt(count))
         return in_all and max(in_all - count, 1)
 
 

@@ -139,8 +139,10 @@ class _Problem:
         scores = centres if start is None else start + 0 * centres
         slopes = self._slopes(scores[:1])
 
-        def cost(own: Array, misses: Array) -> Array:
-            total = ((own - centres) ** 2).sum(axis=1) + ((misses + noise) ** 2).sum(axis=1)
+        def cost(trial_scores: Array, misses: Array) -> Array:
+            total = ((trial_scores - centres) ** 2).sum(axis=1) + ((misses + noise) ** 2).sum(
+                axis=1
+            )
             return np.nan_to_num(total, nan=math.inf)[:, None]
 
         misses, shares = self.misses(scores), np.ones((len(scores), 1))
@@ -163,12 +165,18 @@ class _Problem:
 
 def _with_draws(case: Case, variants: Variants) -> Case:
     """The first aircraft is the best fit. The wing takes the place of a cruise point."""
-    draws = {n: own.ravel() for n, own in variants.values.items() if not n.startswith("cruise")}
+    draws = {
+        n: column.ravel() for n, column in variants.values.items() if not n.startswith("cruise")
+    }
     if case.cruise_speed:
         draws["cd0"] = np.maximum(variants.parasite_drag.ravel(), _NEGLIGIBLE)
-    draws = {name: np.array([float(f"{x:.5g}") for x in own]) for name, own in draws.items()}
-    rows = {name: own for name, own in draws.items() if hasattr(case, name)}
-    fit = FlightFit(tuple(draws), tuple(tuple(own.tolist()) for own in draws.values()))
-    changed = case.replace(**{name: float(own[0]) for name, own in rows.items()}, flight_fit=fit)
-    ranges = tuple((name, float(own.min()), float(own.max())) for name, own in rows.items())
+    draws = {name: np.array([float(f"{x:.5g}") for x in column]) for name, column in draws.items()}
+    rows = {name: column for name, column in draws.items() if hasattr(case, name)}
+    fit = FlightFit(tuple(draws), tuple(tuple(column.tolist()) for column in draws.values()))
+    changed = case.replace(
+        **{name: float(column[0]) for name, column in rows.items()}, flight_fit=fit
+    )
+    ranges = tuple(
+        (name, float(column.min()), float(column.max())) for name, column in rows.items()
+    )
     return dataclasses.replace(changed, ranges=ranges)

@@ -54,11 +54,11 @@ class Leg(NamedTuple):
 
 def averaged(track: Track, flight: int, kind: str, start: float, end: float) -> Leg:
     first, last = round(start / STEP), round(end / STEP)
-    log, own = track.log, slice(first, last)
+    log, steps = track.log, slice(first, last)
     # The samples on either side of an edge give the value on it.
     before, after = (np.nanmean(track.energy[max(n - 1, 0) : n + 1]) for n in (first, last))
     signals = track.speed, track.true_speed, log.power, log.height, track.density, track.load
-    speed, true_speed, *rest = (float(np.nanmean(signal[own])) for signal in signals)
+    speed, true_speed, *rest = (float(np.nanmean(signal[steps])) for signal in signals)
     climb = float(after - before) / (end - start)
     return Leg(kind, flight, start, end, speed, true_speed, climb, *rest)
 
@@ -87,16 +87,16 @@ def legs_of(track: Track, flight: int) -> list[Leg]:
     steady &= load < np.median(load[steady]) + _MANOEUVRE
     off = steady & _motor_off(track, steady)
     gliding = _gliding(track, off)
-    found = [(GLIDE, *span) for span in spans(gliding)]
+    leg_spans = [(GLIDE, *span) for span in spans(gliding)]
     for start, end in spans(steady & ~gliding):
         for kind, first, last in _powered(track, start, end, off, any(gliding[end : end + 1])):
             if kind == LEVEL and start and gliding[start - 1]:
                 first = max(first, start + round(SETTLING / STEP))
             parts = _at_one_speed(track, first, last) if kind == LEVEL else [(first, last)]
-            found += [(kind, *part) for part in parts]
+            leg_spans += [(kind, *part) for part in parts]
     return [
         averaged(track, flight, kind, first * STEP, last * STEP)
-        for kind, first, last in sorted(found, key=lambda leg: leg[1])
+        for kind, first, last in sorted(leg_spans, key=lambda leg: leg[1])
         if (last - first) * STEP >= _SHORTEST[kind]
     ]
 
@@ -136,10 +136,10 @@ def _gliding(track: Track, off: np.ndarray) -> np.ndarray:
     """
     gliding, height = np.zeros_like(off), smoothed(track.log.height, 1)
     for start, end in spans(off):
-        own = height[start:end]
-        down = int(np.argmax(own < own.min() + _STRAIGHT / 3))
-        if own[: down + 1].max() - own[down] > _LEAST_CLIMB / 2:
-            gliding[start : start + down if (len(own) - down) * STEP > SETTLING else end] = True
+        heights = height[start:end]
+        down = int(np.argmax(heights < heights.min() + _STRAIGHT / 3))
+        if heights[: down + 1].max() - heights[down] > _LEAST_CLIMB / 2:
+            gliding[start : start + down if (len(heights) - down) * STEP > SETTLING else end] = True
     return gliding
 
 

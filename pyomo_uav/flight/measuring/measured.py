@@ -44,8 +44,8 @@ class Measured:
         if given is not None and not given.powerplant.electric:
             raise InputError(f"{given.name} burns fuel, and a log shows only a battery's power.")
         self.given, self.tracks = given, [track_of(log) for log in logs]
-        found = [leg for n, track in enumerate(self.tracks) for leg in legs_of(track, n)]
-        self.pool = pool = Legs(self.tracks, found)
+        legs = [leg for n, track in enumerate(self.tracks) for leg in legs_of(track, n)]
+        self.pool = pool = Legs(self.tracks, legs)
         self.repeats = len(pool.repeats)
         self.airborne = STEP * sum(int(track.airborne.sum()) for track in self.tracks)
         self.comparison = None
@@ -53,11 +53,11 @@ class Measured:
         is_real = not any(note.startswith(MADE_UP) for log in logs for note in log.notes)
         if self.repeats >= FEWEST_REPEATS and pool.levels and is_real:
             self.comparison = Comparison(pool, self._zero())
-        own = self.comparison
-        self.measured_saving = own.saving if own else None
-        self.measured_interval = own.interval if own else None
-        self.verdict = own.verdict if own else "undecided"
-        self.repeats_needed = own.repeats_needed if own else None
+        comparison = self.comparison
+        self.measured_saving = comparison.saving if comparison else None
+        self.measured_interval = comparison.interval if comparison else None
+        self.verdict = comparison.verdict if comparison else "undecided"
+        self.repeats_needed = comparison.repeats_needed if comparison else None
         self.fit = (
             fitted(self._with_a_payload(given), pool) if given and pool.levels and is_real else None
         )
@@ -138,38 +138,39 @@ class Measured:
         }
 
     def _notes(self) -> Iterator[str]:
-        pool, own = self.pool, self.comparison
+        pool, comparison = self.pool, self.comparison
         for track in self.tracks:
             yield from (*track.log.notes, *track.notes)
         if any(note.startswith(MADE_UP) for track in self.tracks for note in track.log.notes):
             yield "No saving is measured from such a current, and no case is fitted to it."
             return
-        if own is None:
+        if comparison is None:
             yield (
                 f"A saving takes {FEWEST_REPEATS} climbs that go straight into a glide of 10 m or "
                 "more, at under 1.25 times the climb's speed, and a level leg. "
                 f"This has {self.repeats} such and {len(pool.levels)} level legs. "
                 "`autopilot --home` writes a test flight that has them."
             )
-        elif abs(own.correction - 1) > _SLIGHT:
-            level = own.level
+        elif abs(comparison.correction - 1) > _SLIGHT:
+            level = comparison.level
             yield (
                 f"The level legs, at {level.speed:.1f} m/s indicated and {level.load:.2f} g, were "
-                f"corrected to the cycles' height and bank, and to {own.speed:.1f} m/s: "
-                f"{own.power:.3g} W for {level.power:.3g} W. That widens the interval. Against "
-                f"those legs as flown the cycles save {own.uncorrected:.0%}, which is no fair test."
+                f"corrected to the cycles' height and bank, and to {comparison.speed:.1f} m/s: "
+                f"{comparison.power:.3g} W for {level.power:.3g} W. That widens the interval. "
+                f"Against those legs as flown the cycles save {comparison.uncorrected:.0%}, "
+                "which is no fair test."
             )
         if pool.noise.size > ROUGH_AIR:
             yield (
                 f"The air was rough: it rose and sank by {pool.noise.size:.2f} m/s over a minute, "
                 "and calm air does by 0.12. That widens the interval. Fly at dawn."
             )
-        if own and pool.reads_nothing_in_glides:
+        if comparison and pool.reads_nothing_in_glides:
             yield (
                 "The current reads exactly 0 in the glides, so the sensor may hide an offset, and "
                 "with it a gain. That raises the interval's top. Set its zero a little above 0."
             )
-        if own and (zero := self._zero()) and abs(zero) > _SLIGHT * own.power:
+        if comparison and (zero := self._zero()) and abs(zero) > _SLIGHT * comparison.power:
             yield f"The glides show that the power reads {zero:+.2g} W off, which is allowed for."
         if self.given and self.fit is None:
             yield "The case was not fitted, since that takes a level leg."

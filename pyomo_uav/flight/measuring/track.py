@@ -56,8 +56,8 @@ def smoothed(values: Array, seconds: float) -> Array:
     """The running mean of what is there."""
     half, there = round(seconds / STEP / 2), np.isfinite(values)
     sums, counts = (
-        np.convolve(own, np.ones(2 * half + 1))[half : half + len(values)]
-        for own in (np.where(there, values, 0), there)
+        np.convolve(series, np.ones(2 * half + 1))[half : half + len(values)]
+        for series in (np.where(there, values, 0), there)
     )
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
@@ -99,11 +99,11 @@ def _through_the_wind(log: FlightLog) -> Array:
         moving[n : n + count] for n in range(0, max(len(moving) - count // 2, 1), count // 2)
     ]
     for window in (window for window in windows if len(window) > count / 4):
-        own = velocity[window]
-        courses = own / np.hypot(*own.T)[:, None]
+        velocities = velocity[window]
+        courses = velocities / np.hypot(*velocities.T)[:, None]
         if np.linalg.eigvalsh(np.cov(courses.T))[0] > _ALL_ROUND:
-            terms = np.column_stack([2 * own, np.ones(len(own))])
-            centre = np.linalg.lstsq(terms, (own**2).sum(axis=1), rcond=None)[0][:2]
+            terms = np.column_stack([2 * velocities, np.ones(len(velocities))])
+            centre = np.linalg.lstsq(terms, (velocities**2).sum(axis=1), rcond=None)[0][:2]
             winds.append([window.mean(), *centre])
     if 2 * len(winds) < len(windows):
         raise InputError(

@@ -126,8 +126,8 @@ class Autopilot:
             used = casadi.if_else(burning, used, case.gliding_power)
         per_lift = pressure * case.wing_area / case.weight
         inward = (speed * casadi.cos(gamma)) ** 2 / (g * (case.loiter_radius or math.inf))
-        held = casadi.if_else(burning, setting.climb_speed, setting.glide_speed)
-        error = speed - true_airspeed(case, held, z)
+        commanded_speed = casadi.if_else(burning, setting.climb_speed, setting.glide_speed)
+        error = speed - true_airspeed(case, commanded_speed, z)
         alpha = self._elevator(gamma, speed, error, thrust / case.weight, per_lift, inward)
 
         load, drag = (per_lift * coefficient for coefficient in case.wing.coefficients(alpha))

@@ -86,7 +86,9 @@ class Tuner:
                 flown += [(setting, lap)] * bool(max(broken.values()) <= 0)
                 self.obstacle = f"broke {max(broken, key=broken.__getitem__)}"
                 # Rounding the heights and the speeds may have used up a margin.
-                margins = {n: own + min(max(2 * broken[n], 0), 0.02) for n, own in margins.items()}
+                margins = {
+                    n: margin + min(max(2 * broken[n], 0), 0.02) for n, margin in margins.items()
+                }
             if len(flown) == 2:
                 break
         return min(flown, key=lambda pair: cost_of(self._case, self._level, pair[1]), default=None)
@@ -189,8 +191,8 @@ class Tuner:
         simplex = 1 + np.vstack([np.zeros(3), np.diag([size, -2 * size, size])])
         options = {"initial_simplex": simplex, "maxfev": _FLIGHTS, "xatol": 1e-3, "fatol": 1e-5}
         bounds = [(0.5, 2), (0.1, 10), (0.5, 2)]
-        found = minimize(
+        optimum = minimize(
             penalised, np.ones(3), method="Nelder-Mead", bounds=bounds, options=options
         )
-        climb, throttle, glide, *heights = scaled(found.x)
+        climb, throttle, glide, *heights = scaled(optimum.x)
         return Setting(round(climb, 2), round(throttle, 3), round(glide, 2), *heights)

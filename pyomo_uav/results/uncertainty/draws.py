@@ -36,8 +36,10 @@ def doubts_of(case: Case) -> list[Doubt]:
     """A row is as likely to lie above its value as below, and evenly spread on either side."""
     doubts = []
     for name, (low, high) in case.estimates.items():
-        own = case.value_of(name)
-        doubts.append(Doubt(name, name, (low, own, high) if low < own < high else (low, high)))
+        nominal = case.value_of(name)
+        doubts.append(
+            Doubt(name, name, (low, nominal, high) if low < nominal < high else (low, high))
+        )
     terms = {"cruise": 2 * bool(case.cruise_speed)}
     if isinstance(engine := case.one_engine, TabledPropeller):
         terms |= {"drive": getattr(engine.drive, "DOUBTS", 0), "propeller": propeller_doubt.DOUBTS}
@@ -52,26 +54,28 @@ class Prior:
         self.size = len(self.doubts)
         known = dict(zip(fit.names, np.array(fit.draws)[:, 1:], strict=True)) if fit else {}
         #: The draws of those that a flight has shown together.
-        self.fitted = {own.name: known[own.name] for own in self.doubts if own.name in known}
+        self.fitted = {
+            doubt.name: known[doubt.name] for doubt in self.doubts if doubt.name in known
+        }
 
     def drawn(self) -> dict[str, Array]:
         """DRAWS aircraft. Those of a flight's fit are taken as they are."""
-        values = {own.name: own.at(normal_scores(own.name)) for own in self.doubts}
-        return values | {name: np.resize(own, DRAWS) for name, own in self.fitted.items()}
+        values = {doubt.name: doubt.at(normal_scores(doubt.name)) for doubt in self.doubts}
+        return values | {name: np.resize(draws, DRAWS) for name, draws in self.fitted.items()}
 
     def at(self, scores: Array) -> dict[str, Array]:
         """For a row of scores each. A flight's fit is taken to be normal here."""
-        values = {own.name: own.at(scores[:, n]) for n, own in enumerate(self.doubts)}
+        values = {doubt.name: doubt.at(scores[:, n]) for n, doubt in enumerate(self.doubts)}
         if self.fitted:
             draws = np.array(list(self.fitted.values()))
-            places = [n for n, own in enumerate(self.doubts) if own.name in self.fitted]
+            places = [n for n, doubt in enumerate(self.doubts) if doubt.name in self.fitted]
             means = draws.mean(axis=1, keepdims=True)
             spread = (draws - means).T / math.sqrt(draws.shape[1] - 1)
             root = np.asarray(np.linalg.qr(spread, mode="r"))
             together = means + root.T @ scores[:, places].T
-            for place, own in zip(places, together, strict=True):
+            for place, drawn in zip(places, together, strict=True):
                 name, _, ends = self.doubts[place]
-                values[name] = own.clip(ends[0], ends[-1]) if ends else own
+                values[name] = drawn.clip(ends[0], ends[-1]) if ends else drawn
         return values
 
 

@@ -32,9 +32,12 @@ class _Flight:
 
     def __init__(self, case: Case, level: LevelFlight, saving: float) -> None:
         self.case, self.level, self.nominal = case, level, saving
-        own = Variants(case, {})
-        steady = own.level(level)
-        self._level_cost, self._own = steady.cost.item(), self._savings(own, steady).item()
+        unvaried = Variants(case, {})
+        steady = unvaried.level(level)
+        self._level_cost, self._unvaried_saving = (
+            steady.cost.item(),
+            self._savings(unvaried, steady).item(),
+        )
 
     def flown_by(self, variants: Variants) -> Savings:
         with np.errstate(all="ignore"):
@@ -47,7 +50,7 @@ class _Flight:
         raise NotImplementedError
 
     def _corrected(self, savings: Array) -> Array:
-        return savings + self.nominal - self._own
+        return savings + self.nominal - self._unvaried_saving
 
 
 class FlownCycle(_Flight):
@@ -70,18 +73,18 @@ class FlownCycle(_Flight):
         firsts = np.flatnonzero(is_first | (burning != np.roll(burning, 1)))
         self._seconds, self._burning = np.add.reduceat(seconds, firsts), burning[firsts]
         self._rows = {
-            name: np.add.reduceat(own * seconds, firsts) / self._seconds
-            for name, own in samples.items()
+            name: np.add.reduceat(column * seconds, firsts) / self._seconds
+            for name, column in samples.items()
         }
         self._climb = self._legs(Variants(case, {}), self._rows["throttle"])[0]
         super().__init__(case, level, 1 - cost / level.cost)
 
     def _savings(self, variants: Variants, level: Level) -> Array:
         savings = np.full(level.cost.shape, np.nan)
-        own = self._rows["throttle"]
+        planned_throttle = self._rows["throttle"]
         # One that would not climb on this throttle is given more.
         for more in _MORE_THROTTLE:
-            throttle = own + more * (1 - own) * self._burning
+            throttle = planned_throttle + more * (1 - planned_throttle) * self._burning
             climb, used, distance = self._legs(variants, throttle)
             stretch = self._climb / climb if self._climb.all() else np.ones(climb.shape)
             spent, flown, period = (
@@ -141,7 +144,7 @@ class BestSawtooth(_Flight):
 
     def _corrected(self, savings: Array) -> Array:
         """What a sawtooth seems to gain where no cycle does is lost in its corners."""
-        return savings - max(self._own, 0.0)
+        return savings - max(self._unvaried_saving, 0.0)
 
     def _savings(self, variants: Variants, level: Level) -> Array:
         case, density = self.case, variants.density_at(self.level.altitude)
@@ -167,8 +170,8 @@ class BestSawtooth(_Flight):
         flies = (slope > 0) & (slope < math.sin(steepest)) & (down > 0)
         flies &= height * up >= (case.burn_min or 0)
         used, along, flies = (
-            np.moveaxis(own, 0, -1).reshape(len(speed), -1)
-            for own in (used / (up + down), along / (up + down), flies)
+            np.moveaxis(grid, 0, -1).reshape(len(speed), -1)
+            for grid in (used / (up + down), along / (up + down), flies)
         )
         costs = np.where(flies, variants.cost(used, along), math.inf)
         return np.asarray(1 - costs.min(axis=1, keepdims=True) / level.cost)

@@ -47,15 +47,15 @@ class Variants:
 
     def __init__(self, case: Case, values: Mapping[str, Array]) -> None:
         self.case = case
-        self.values = {name: np.reshape(own, (-1, 1)) for name, own in values.items()}
+        self.values = {name: np.reshape(column, (-1, 1)) for name, column in values.items()}
         self._zeros = np.zeros((max(map(len, self.values.values()), default=1), 1))
         self.weight = self.row("mass") * self.row("gravity") + self._zeros
         self.wing_area = self.row("wing_area")
         self.pack = Pack(self.row("battery_voltage"), self.row("battery_resistance"))
         self.gliding_power = self.pack.drawn(self.row("payload_power", 0.0))
         self._count = case.engine_count or 1
-        own = self.row("stopped_drag_area", case.one_engine.stopped_drag_area)
-        self.stopped_drag_area = self._count * own
+        area_per_engine = self.row("stopped_drag_area", case.one_engine.stopped_drag_area)
+        self.stopped_drag_area = self._count * area_per_engine
 
     def row(self, name: str, default: Any = None) -> Any:
         given = self.values.get(name, self.case.value_of(name))
@@ -63,7 +63,7 @@ class Variants:
 
     def terms(self, part: str) -> Array | None:
         """The scores of one part's form, if they are drawn."""
-        drawn = [own for name, own in self.values.items() if name.startswith(f"{part} ")]
+        drawn = [column for name, column in self.values.items() if name.startswith(f"{part} ")]
         return np.hstack(drawn) if drawn else None
 
     def density_at(self, height: Any) -> Any:
@@ -172,7 +172,7 @@ class Variants:
         speeds = np.minimum(np.maximum(nominal.speed * _SPEEDS, self.slowest(density)), fastest)
         costs = self.cost(self.holding(self.drag(speeds, density), speeds, density), speeds)
         best = costs.argmin(axis=1)[:, None]
-        speed, cost = (np.take_along_axis(own, best, axis=1) for own in (speeds, costs))
+        speed, cost = (np.take_along_axis(grid, best, axis=1) for grid in (speeds, costs))
         return Level(speed, cost, self.restart_cost(speed, density, nominal))
 
     def restart_cost(self, speed: Array, density: Any, nominal: LevelFlight) -> Array:
