@@ -57,7 +57,7 @@ def command(
 
     for doubt in doubts:
         terminal.tell(f"Note: {doubt}")
-    found = [
+    edge_rows = [
         {"time": at, "rising": rising}
         for at, rising in zip(edges.times.tolist(), edges.rising.tolist(), strict=True)
     ]
@@ -66,7 +66,7 @@ def command(
         "low": edges.low,
         "high": edges.high,
         "duty_cycle": edges.duty_cycle,
-        "edges": found,
+        "edges": edge_rows,
         "notes": [*signal.notes, *doubts],
     }
     summary = signed(summary, "edges", [_TABLE, _FIGURE])
@@ -76,7 +76,7 @@ def command(
             f"{signal.name}: {len(edges)} edges between the levels {levels}. "
             f"The duty cycle is {edges.duty_cycle:.2%}."
         )
-        shown = found if out is None else found[:_EDGES_SHOWN]
+        shown = edge_rows if out is None else edge_rows[:_EDGES_SHOWN]
         terminal.say_facts(
             [("edge", signal.time_label)]
             + [

@@ -25,7 +25,7 @@ def facts(sawtooth: FlownSawtooth) -> Facts:
     if setting is None or lap is None or not sawtooth.worthwhile:
         return verdicts.level_in_doubt(sawtooth)
     z, stops = lap.columns["z"], case.powerplant.stops
-    found = [
+    rows = [
         ("Saving", f"{sawtooth.saving:.2%} as flown, and {sawtooth.optimal_saving:.2%} at best"),
         (
             f"At {setting.low:.1f} m",
@@ -46,19 +46,19 @@ def facts(sawtooth: FlownSawtooth) -> Facts:
         ),
     ]
     lasts = verdicts.on_the_battery(case, sawtooth.level, sawtooth.saving, sawtooth.saving)
-    found += [("On the battery", lasts)] * bool(lasts) + verdicts.level_in_doubt(sawtooth)
-    return found + _in_the_field(sawtooth)
+    rows += [("On the battery", lasts)] * bool(lasts) + verdicts.level_in_doubt(sawtooth)
+    return rows + _in_the_field(sawtooth)
 
 
 def _in_the_field(sawtooth: FlownSawtooth) -> Facts:
-    found = []
+    rows = []
     if (faster := sawtooth.faster_saving) is not None:
         left = f"saves {percent(faster)}" if faster > 0 else f"uses {percent(-faster)} more"
-        found.append((f"{SPEED_MARGIN:g} m/s faster", f"it {left}, against the best level flight"))
+        rows.append((f"{SPEED_MARGIN:g} m/s faster", f"it {left}, against the best level flight"))
     if sawtooth.lap and (repeats := sawtooth.repeats_needed):
         test = f"{repeats} repeat{'s' * (repeats > 1)} of a cycle and a level leg in calm air"
-        found.append(("To see it", f"{test}: {words.duration(2 * repeats * sawtooth.lap.period)}"))
-    return found
+        rows.append(("To see it", f"{test}: {words.duration(2 * repeats * sawtooth.lap.period)}"))
+    return rows
 
 
 def legs(sawtooth: FlownSawtooth) -> Grid:
@@ -89,19 +89,23 @@ def legs(sawtooth: FlownSawtooth) -> Grid:
 
 def cautions(sawtooth: FlownSawtooth) -> list[str]:
     case = sawtooth.case
-    found = ["Set the climb by its rate: the throttle here is the model's, and not your servo's."]
+    sentences = [
+        "Set the climb by its rate: the throttle here is the model's, and not your servo's."
+    ]
     if case.stall_margin is None and case.speed_min is None:
-        found.append("No margin over the stall was asked for. Give a stall_margin, such as 1.2.")
+        sentences.append(
+            "No margin over the stall was asked for. Give a stall_margin, such as 1.2."
+        )
     if case.powerplant.stops:
-        found.append(
+        sentences.append(
             "The saving needs the propeller to stop in the glide: turn on the controller's brake."
             if case.powerplant.electric
             else "The saving needs the engine to stop in the glide and start again. Zero throttle "
             "only idles it."
         )
     if case.loiter_radius:
-        found.append(f"The saving is for a circle of {case.loiter_radius:g} m radius.")
-    return found
+        sentences.append(f"The saving is for a circle of {case.loiter_radius:g} m radius.")
+    return sentences
 
 
 def report(sawtooth: FlownSawtooth, notes: list[str], card: list[Section]) -> str:

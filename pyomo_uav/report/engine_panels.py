@@ -92,9 +92,9 @@ def _deck(deck: Deck, density: float, which: int) -> Panel:
 
     def draw(axes: Any) -> None:
         for at, colour in _spread(np.unique(speed)):
-            own = (speed == at) & (densities == densities[nearest])
+            on_curve = (speed == at) & (densities == densities[nearest])
             marks = {"color": colour, "markersize": 3, "label": f"{at:.3g} m/s"}
-            axes.plot(100 * throttle[own], factor * values[own], "o", **marks)
+            axes.plot(100 * throttle[on_curve], factor * values[on_curve], "o", **marks)
             curve = deck.fits[which](span, at, densities[nearest])
             axes.plot(100 * span, factor * curve, color=colour, linewidth=1)
         axes.set(xlabel="Throttle (%)", ylabel=label)

@@ -17,30 +17,36 @@ _UNTRIED = "This has NOT been flown on a real aircraft. Have a pilot ready to ta
 _CYCLES_DRAWN = 3
 
 
-def conflict(own: Conflict) -> str:
-    return f"{own.parameter}{'' if own.value is None else f' is {own.value:g}'}: {own.reason}"
+def conflict(clash: Conflict) -> str:
+    return (
+        f"{clash.parameter}{'' if clash.value is None else f' is {clash.value:g}'}: {clash.reason}"
+    )
 
 
 def warnings(
     sawtooth: FlownSawtooth, changes: Changes, tune: Tune | None, test: TestFlight | None
 ) -> list[str]:
-    found = [
+    sentences = [
         f"While the file is loaded, every automatic climb is held to "
         f"{changes['TECS_CLMB_MAX'].value:g} m/s, a return too. Follow the report's checklist."
     ]
     if tune is None:
-        found.append(
+        sentences.append(
             "The file needs ArduPlane 4.5 or later, and an airspeed sensor. Give your parameters "
             "as --params, to have them checked and to get restore.param."
         )
     elif unknown := [name for name in changes if name not in tune and "SOAR_" not in name]:
         lacks = f"Your file lacks {', '.join(unknown)}"
-        found.append(f"{lacks}, so restore.param has the default there. Check that yours is.")
+        sentences.append(f"{lacks}, so restore.param has the default there. Check that yours is.")
     if not sawtooth.case.powerplant.electric and "THR_MIN" not in (tune or {}):
-        found.append("The file sets THR_MIN to 0. Check on the ground that the engine then idles.")
+        sentences.append(
+            "The file sets THR_MIN to 0. Check on the ground that the engine then idles."
+        )
     if test and not sawtooth.case.battery_capacity:
-        found.append(f"The test flight takes {words.duration(test.seconds)}. Check that you can.")
-    return found
+        sentences.append(
+            f"The test flight takes {words.duration(test.seconds)}. Check that you can."
+        )
+    return sentences
 
 
 def checklist(changes: Changes, tune: Tune | None) -> list[str]:
@@ -89,10 +95,10 @@ def sections(
     if not changes:
         return []
     settings = [
-        (f"{name} {own.value:g}" + _was(name, own, tune), own.effect)
-        for name, own in changes.items()
+        (f"{name} {change.value:g}" + _was(name, change, tune), change.effect)
+        for name, change in changes.items()
     ]
-    found = [
+    card_sections = [
         Section("Checklist", [_UNTRIED, *checklist(changes, tune)]),
         Section("What each parameter does, and takes", facts=settings),
     ]
@@ -108,8 +114,8 @@ def sections(
                 f"in a return. Load test_flight.param with it. {_enough(sawtooth, test)}"
             )
             panels.append(_profile("test_flight.waypoints", sawtooth, home, test))
-        found.insert(0, Section("The missions", text, panels=panels))
-    return found
+        card_sections.insert(0, Section("The missions", text, panels=panels))
+    return card_sections
 
 
 def _was(name: str, change: Change, tune: Tune | None) -> str:

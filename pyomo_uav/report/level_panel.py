@@ -79,8 +79,8 @@ def _curve(case: Case, level: LevelFlight) -> tuple[Array, Array, Array]:
     def consumption(speed: float) -> float:
         drag = at(speed)[1]
         throttle = root(lambda lever: engine.thrust(lever, speed, density) - drag, 0.0, 1.0)
-        is_held = math.isclose(engine.thrust(throttle, speed, density), drag, rel_tol=1e-6)
-        return engine.consumption(throttle, speed, density) if is_held else math.nan
+        balances_drag = math.isclose(engine.thrust(throttle, speed, density), drag, rel_tol=1e-6)
+        return engine.consumption(throttle, speed, density) if balances_drag else math.nan
 
     covered = getattr(case.one_engine, "speed_range", (0.0, math.inf))
     stall = min(max(trimmed(case.stall_lift)[0], covered[0]), level.speed)

@@ -44,19 +44,19 @@ def fitted_headline(cycle: Result) -> str:
 
 
 def facts(measured: Measured) -> Facts:
-    pool, found = measured.pool, [("Airborne", duration(measured.airborne))]
+    pool, rows = measured.pool, [("Airborne", duration(measured.airborne))]
     for n, leg in enumerate(pool.by_speed):
         power = f"{leg.power:.3g} ± {NINE_IN_TEN * pool.error_of(leg):.1f} W"
         fact = f"{power} at {leg.true_speed:.1f} m/s, over {duration(leg.seconds)}"
-        found.append(("" if n else "Level", fact))
+        rows.append(("" if n else "Level", fact))
     if climb := pool.climb:
         fact = f"{climb.climb:.2f} m/s on {climb.power:.3g} W, at {climb.true_speed:.1f} m/s"
-        found.append(("Climb", fact))
+        rows.append(("Climb", fact))
     if glide := pool.glide:
         fact = f"sinks {-glide.climb:.2f} m/s on {glide.power:.3g} W, at {glide.true_speed:.1f} m/s"
-        found.append(("Glide", fact))
+        rows.append(("Glide", fact))
     air = [("The air", f"rose and sank by {pool.noise.size:.2f} m/s over a minute")]
-    return found + air * (pool.noise.freedom > 1)
+    return rows + air * (pool.noise.freedom > 1)
 
 
 def signals(measured: Measured) -> Facts:
@@ -64,7 +64,9 @@ def signals(measured: Measured) -> Facts:
         ", ".join(f"{name} from {source}" for name, source in track.log.signals.items())
         for track in measured.tracks
     ]
-    return [("" if n else "Signals", own) for n, own in enumerate(dict.fromkeys(used))]
+    return [
+        ("" if n else "Signals", description) for n, description in enumerate(dict.fromkeys(used))
+    ]
 
 
 def pooled_legs(measured: Measured) -> Grid:
@@ -133,8 +135,11 @@ def _moved(given: Case, fitted: Case) -> Facts:
     before = {name: given.value_of(name) for name in fitted.estimates}
     before |= {"cd0": given.parasite_drag} if given.cruise_speed else {}
     return [
-        (name, f"From {plain(own or 0, 3)} to {plain(fitted.value_of(name), 3)} {UNITS[name]}")
-        for name, own in before.items()
+        (
+            name,
+            f"From {plain(old_value or 0, 3)} to {plain(fitted.value_of(name), 3)} {UNITS[name]}",
+        )
+        for name, old_value in before.items()
     ]
 
 
@@ -149,8 +154,8 @@ def _history(track: Track, legs: list[Leg], name: str) -> Panel:
         for kind, colour in _COLOURS.items():
             shown = np.full(len(values), np.nan)
             for leg in (leg for leg in legs if leg.kind == kind):
-                own = slice(round(leg.start / STEP), round(leg.end / STEP))
-                shown[own] = values[own]
+                steps = slice(round(leg.start / STEP), round(leg.end / STEP))
+                shown[steps] = values[steps]
             axes.plot(minutes, shown, color=colour, linewidth=1.2, label=kind.capitalize())
         axes.set(xlabel="Time (min)", ylabel="Power (W)" if name == "power" else "Height (m)")
         legend(axes, 3)
@@ -201,14 +206,18 @@ def _against_climb(legs: list[Leg]) -> Panel:
 
 def _repeats(measured: Measured) -> Panel:
     assert measured.comparison is not None
-    own = measured.comparison
+    comparison = measured.comparison
 
     def draw(axes: Any) -> None:
-        axes.axhspan(*100 * np.array(own.interval), color=BLUE, alpha=0.15, label="All, and 90%")
-        axes.axhline(100 * own.saving, color=BLUE)
+        axes.axhspan(
+            *100 * np.array(comparison.interval), color=BLUE, alpha=0.15, label="All, and 90%"
+        )
+        axes.axhline(100 * comparison.saving, color=BLUE)
         axes.axhline(0, color=GREY, linewidth=1)
-        numbers = np.arange(1, len(own.savings) + 1)
-        axes.plot(numbers, 100 * np.array(own.savings), "o", color=ORANGE, label="Each repeat")
+        numbers = np.arange(1, len(comparison.savings) + 1)
+        axes.plot(
+            numbers, 100 * np.array(comparison.savings), "o", color=ORANGE, label="Each repeat"
+        )
         axes.set(xlabel="Repeat", ylabel="Saving (%)", xlim=(0.5, len(numbers) + 0.5))
         axes.locator_params(axis="x", integer=True)
         legend(axes)

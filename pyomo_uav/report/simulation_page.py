@@ -41,7 +41,7 @@ def facts(trial: Trial) -> Facts:
     case, optimum, plan = trial.case, trial.optimum, trial.plan
     level, (floor, ceiling) = optimum.level, case.height_range
     rate = words.rate_unit(level.consumption, case.powerplant.electric)
-    found = [
+    rows = [
         ("Aircraft", f"{words.plain(case.mass, 3)} kg, {case.engine}, {floor:g} to {ceiling:g} m"),
         (
             "Level flight",
@@ -51,11 +51,11 @@ def facts(trial: Trial) -> Facts:
     ]
     if trial.cycle:
         glide = "stops" if case.powerplant.stops else "idles"
-        found += _scored("Cycle", trial.cycle, optimum.saving)
-        found.append(("Period", f"{words.period(optimum.period)}. The engine {glide} in the glide"))
+        rows += _scored("Cycle", trial.cycle, optimum.saving)
+        rows.append(("Period", f"{words.period(optimum.period)}. The engine {glide} in the glide"))
     if trial.sawtooth:
-        found += _scored("Sawtooth", trial.sawtooth, plan.saving)
-    return found
+        rows += _scored("Sawtooth", trial.sawtooth, plan.saving)
+    return rows
 
 
 def _scored(label: str, score: Score, predicted: float) -> Facts:
@@ -92,7 +92,9 @@ def report(trial: Trial) -> str:
     case, cycle = trial.case, trial.cycle
     highlights = [("saving, predicted", verdicts.saving(trial.optimum))]
     highlights += [("flown in JSBSim", percent(cycle.saving))] if cycle else []
-    highlights += [("flown as a sawtooth", percent(own.saving)) for own in [trial.sawtooth] if own]
+    highlights += [
+        ("flown as a sawtooth", percent(score.saving)) for score in [trial.sawtooth] if score
+    ]
     overlays = [_overlay(trial, title) for title in list(_OVERLAYS)[: None if cycle else 1]]
     measured = "These were measured in the simulator, and are saved as an ordinary case."
     sections = [

@@ -43,9 +43,9 @@ def panels(case: Case, points: Mapping[str, tuple[float, float]]) -> list[Panel]
         axes.set_xlim(left=0)
         legend(axes)
 
-    def reach(axes: Any) -> None:
-        fastest = 1.08 * max([rpm.max(), *(60 * own for own, _ in points.values())])
-        most = 1.08 * max([torque.max(), *(own for _, own in points.values())])
+    def efficiency_map(axes: Any) -> None:
+        fastest = 1.08 * max([rpm.max(), *(60 * revolutions for revolutions, _ in points.values())])
+        most = 1.08 * max([torque.max(), *(load for _, load in points.values())])
         across, up = np.meshgrid(*(np.linspace(0.01, 1, 80) * top for top in (fastest, most)))
         levels = [50, 60, 70, 75, 80, 85, 90]
         lines = axes.contour(
@@ -61,5 +61,5 @@ def panels(case: Case, points: Mapping[str, tuple[float, float]]) -> list[Panel]
 
     return [
         Panel("Drive efficiency: stand test and fit", fit),
-        Panel("Test and flight on the efficiency map", reach),
+        Panel("Test and flight on the efficiency map", efficiency_map),
     ]

@@ -46,7 +46,7 @@ def overlays(tables: dict[str, dict[str, Array]]) -> list[Panel]:
         turned[method] = np.array(columns)[:, (np.abs(times) <= period / 2) | (method == "steady")]
     times, distance, _, thrust = turned.get("fips_ed", turned["steady"])
     strong = times[thrust >= thrust.mean()]
-    reach = min(3 * np.abs(strong).max(), times.max()) or times.max()
+    half_span = min(3 * np.abs(strong).max(), times.max()) or times.max()
 
     def panel(
         title: str, rows: tuple[int, int], labels: tuple[str, str], span: tuple[float, float]
@@ -64,7 +64,7 @@ def overlays(tables: dict[str, dict[str, Array]]) -> list[Panel]:
             "Thrust around the burn",
             (0, 3),
             ("Time from the lowest point (s)", "Thrust (N)"),
-            (-reach, reach),
+            (-half_span, half_span),
         ),
         panel(
             "Path",

@@ -137,7 +137,7 @@ def facts(result: Result) -> Facts:
 def _how_to_fly(result: Result) -> Facts:
     case, heights, speeds = result.case, result.columns["z_m"], result.columns["speed_m_s"]
     burns = max(len(result.switch_times) // 2, 1)
-    found = [
+    cycle_rows = [
         ("Period", f"{result.period:.3f} s"),
         *[(arc.engine.capitalize(), _span(arc, result)) for arc in result.arcs],
         (
@@ -147,12 +147,12 @@ def _how_to_fly(result: Result) -> Facts:
     ]
     if case.seeks_range or case.headwind:
         steady = f"{result.level.ground_speed:.2f} m/s in level flight"
-        found.append(("Ground speed", f"{result.ground_speed:.2f} m/s, and {steady}"))
+        cycle_rows.append(("Ground speed", f"{result.ground_speed:.2f} m/s, and {steady}"))
     if lasts := on_the_battery(case, result.level, result.saving, result.saving):
-        found.append(("On the battery", lasts))
+        cycle_rows.append(("On the battery", lasts))
     swing = f"a swing of {np.ptp(heights):.1f} m"
     return [
-        *found,
+        *cycle_rows,
         ("Height", f"{heights.min():.1f} to {heights.max():.1f} m, {swing}"),
         ("Speed", f"{speeds.min():.1f} to {speeds.max():.1f} m/s"),
         *[

@@ -102,7 +102,7 @@ def grid(records: Iterable[Mapping[str, Any]]) -> Grid:
 
     return Grid(
         [fuel.heading if name == _FUEL else heading(name) for name in names],
-        [[cell(name, own[name]) for name in names] for own in map(_without_a_nominal_period, rows)],
+        [[cell(name, row[name]) for name in names] for row in map(_without_a_nominal_period, rows)],
     )
 
 
