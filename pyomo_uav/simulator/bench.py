@@ -59,7 +59,9 @@ class Bench:
             tunnel.run(speed, command)
             readings.append((craft.thrust(), tunnel.consumption))
         thrust, used = np.transpose(readings)
-        last = int(min(np.argmax(own > own.max() - 0.01 * np.ptp(own)) for own in (thrust, used)))
+        last = int(
+            min(np.argmax(curve > curve.max() - 0.01 * np.ptp(curve)) for curve in (thrust, used))
+        )
         if craft.kind != "jet":
             last = min(
                 last, int(np.argmax(np.append(thrust, np.inf) > _MOST_THRUST * tunnel.weight))
@@ -79,8 +81,8 @@ class Bench:
                 "steady throttle holds it level"
             )
         first = max(
-            int(np.flatnonzero(own[:last] <= own[:last].min() + 1e-4 * np.ptp(own))[-1])
-            for own in (thrust, used)
+            int(np.flatnonzero(curve[:last] <= curve[:last].min() + 1e-4 * np.ptp(curve))[-1])
+            for curve in (thrust, used)
         )
         first = min(first, max(int(np.argmax(thrust > least_thrust)) - 1, 0))
         craft.idle, craft.full = float(commands[first]), float(commands[last])
@@ -94,7 +96,7 @@ class Bench:
             self._tunnel.run(speed, lever)
             return self.installed()[0] - least_thrust
 
-        lever = max((own for own in _LEVERS[:-3] if surplus(own) < 0), default=0)
+        lever = max((setting for setting in _LEVERS[:-3] if surplus(setting) < 0), default=0)
         self._craft.idle += lever * (self._craft.full - self._craft.idle)
 
     def deck(self, speeds: Array, heights: Array) -> Deck:
@@ -105,7 +107,7 @@ class Bench:
                 self._tunnel.run(speed, lever)
                 rows.append((lever, speed, z, *self.installed()))
         table = np.reshape(rows, (-1, len(_LEVERS), 5))
-        # What falls a little as the throttle opens is held, since a deck must rise.
+        # What falls a little as the throttle opens keeps its last value, since a deck must rise.
         table[..., 3:] = np.maximum.accumulate(table[..., 3:], axis=1)
         columns: list[Any] = [*map(tuple, table.reshape(-1, 5).T.tolist())]
         return Deck(*columns, self._craft.kind == "electric")  # type: ignore[call-arg]
@@ -152,13 +154,15 @@ class Bench:
         tunnel, areas, costs = self._tunnel, [], []
         tunnel.run(speed, 1.0)
         full = tunnel.consumption
-        for own in (0.9 * speed, speed, 1.2 * speed):
+        for airspeed in (0.9 * speed, speed, 1.2 * speed):
             steady = []
             for lever in _LEVERS:
-                tunnel.run(own, lever)
+                tunnel.run(airspeed, lever)
                 steady.append(self.installed())
             thrust, used = np.transpose(steady)
-            tunnel.run(own, lever := burn or _LEVERS[(thrust / (used + 1e-3 * used[-1])).argmax()])
+            tunnel.run(
+                airspeed, lever := burn or _LEVERS[(thrust / (used + 1e-3 * used[-1])).argmax()]
+            )
             self.installed()
             down = self._step(0.0, running=False)
             up = self._step(lever)
@@ -170,11 +174,11 @@ class Bench:
             tail, start = (FRAME * (leg - off).sum(axis=0) / (on - off) for leg in (down, up))
             costs.append(np.diff(tail + start).item() * on[1] / full)
             self.sluggish = _TRANSIENT - start[0], tail[0]
-            tunnel.run(own, 0.0, running=False)
-            areas.append(-self.installed()[0] / (tunnel.density / 2 * own**2))
+            tunnel.run(airspeed, 0.0, running=False)
+            areas.append(-self.installed()[0] / (tunnel.density / 2 * airspeed**2))
         drag_area = self._craft.wing_area * self._wing.rows[:, 2].min()
         if np.ptp(areas) > _UNSTEADY * drag_area:
             return None
-        found = {"stopped_drag_area": np.maximum(areas, 0), "restart_time": np.maximum(costs, 0)}
-        ranges = tuple((name, own.min(), own.max()) for name, own in found.items())
-        return {**{name: own[1] for name, own in found.items()}, "ranges": ranges}
+        measured = {"stopped_drag_area": np.maximum(areas, 0), "restart_time": np.maximum(costs, 0)}
+        ranges = tuple((name, values.min(), values.max()) for name, values in measured.items())
+        return {**{name: values[1] for name, values in measured.items()}, "ranges": ranges}

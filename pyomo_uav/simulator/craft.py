@@ -124,20 +124,20 @@ class Craft:
     def _meter(self, number: int, engine: Any) -> Callable[[], float]:
         """What one engine consumes, in kg/s or W."""
 
-        def own(name: str) -> Callable[[], float]:
+        def engine_property(name: str) -> Callable[[], float]:
             return self._node(f"propulsion/engine[{number}]/{name}").get_double_value
 
         if engine.tag == "brushless_dc_motor":
-            volts, current = float(engine.findtext("maxvolts")), own("current-amperes")
+            volts, current = float(engine.findtext("maxvolts")), engine_property("current-amperes")
             duty = self._node(f"fcs/throttle-pos-norm[{number}]").get_double_value
             return lambda: max(volts * duty() * current(), 0.0)  # Nothing is recovered.
-        flow, power = own("fuel-flow-rate-pps"), own("power-hp")
+        flow, power = engine_property("fuel-flow-rate-pps"), engine_property("power-hp")
         if engine.tag == "electric_engine":
             return lambda: max(_HORSEPOWER * power(), 0.0)
         if engine.tag != "turbine_engine":
             return lambda: _POUND * flow()
         # A turbine's flow lags behind its thrust there. It is charged what that thrust costs.
-        thrust, tsfc, bleed = map(own, ("thrust-lbs", "tsfc", "bleed-factor"))
+        thrust, tsfc, bleed = map(engine_property, ("thrust-lbs", "tsfc", "bleed-factor"))
         is_jet = not self._fdm.get_property_manager().hasNode("propulsion/engine/propeller-rpm")
         return lambda: _POUND * max(flow(), is_jet * thrust() / (1 - bleed()) * tsfc() / 3600)
 
@@ -305,8 +305,8 @@ def _loaded(staged: Staged, step: float) -> Any:
     if not is_loaded:
         # Its files and lines are those of the copy, and it may say a thing twice.
         lines = [
-            re.sub(r'(In file |in file Path )?\S+\.xml"?(: line \d+)?', "", own).strip()
-            for own in said
+            re.sub(r'(In file |in file Path )?\S+\.xml"?(: line \d+)?', "", line).strip()
+            for line in said
         ]
         reason = _one_line(" ".join(dict.fromkeys(lines)))
         raise InputError(f"JSBSim cannot load {staged.name}: “{reason}”. Mend its XML.")

@@ -48,22 +48,24 @@ class Flyer:
         self._case: Case = measured.case
         self._speed_gain = 1 / (self._case.gravity * _SPEED_LAG * level.phugoid_period)
 
-    def calmly(self, fly: Callable[..., Flight], *arguments: Any) -> Flight:
+    def without_oscillation(self, fly: Callable[..., Flight], *arguments: Any) -> Flight:
         """An oscillation of the pilot's own making costs fuel, which is no fault of the plan's."""
         while True:
             flight, handling = fly(*arguments), self._measured.handling
             frequency = self._pitch_frequency(flight["speed_m_s"].mean(), flight["z_m"].mean())
-            haste = _GENTLER * handling.haste
-            if haste < _GENTLEST or not rings(flight["load_factor"], frequency):
+            frequency_share = _GENTLER * handling.pitch_frequency_share
+            if frequency_share < _GENTLEST or not rings(flight["load_factor"], frequency):
                 return flight
-            self._measured = self._measured._replace(handling=handling._replace(haste=haste))
+            self._measured = self._measured._replace(
+                handling=handling._replace(pitch_frequency_share=frequency_share)
+            )
 
     def level(self, z: float, speed: float) -> Flight:
         """Pitch holds the height, and the throttle the energy."""
         case, level = self._case, self._level
         lag, lever = _SPEED_LAG * level.phugoid_period + 2 * (case.spool_time or 0), level.throttle
         point = speed, case.density_at(z)
-        less, more = (case.powerplant.thrust(lever + own, *point) for own in (-0.02, 0.02))
+        less, more = (case.powerplant.thrust(lever + step, *point) for step in (-0.02, 0.02))
         gain = case.mass * 0.04 / (more - less) / lag
         lap = 4 * _COUNTED * lag
 
@@ -88,15 +90,16 @@ class Flyer:
             for name in ("z_m", "gamma_rad", "speed_m_s", "throttle", "running")
         )
         energy = z + speed**2 / (2 * g)
-        slopes = [np.gradient(own, times) for own in (energy, gamma)]
+        slopes = [np.gradient(signal, times) for signal in (energy, gamma)]
         # The elevator takes a while to bend the path, so each turn is begun that much earlier.
         lead = round(1.5 / self._pitch_frequency(speed.mean(), z.mean()) / FRAME)
         slopes[1] = np.roll(slopes[1], -lead)
         # So is the throttle moved, by as much as the engine is slower than the plan's.
-        opening, closing = (round(own / FRAME) for own in self._measured.handling.sluggish)
+        opening, closing = (round(delay / FRAME) for delay in self._measured.handling.sluggish)
         either = np.maximum if opening > closing else np.minimum
         lever, running = (
-            either(np.roll(own, -opening), np.roll(own, -closing)) for own in (lever, running)
+            either(np.roll(command, -opening), np.roll(command, -closing))
+            for command in (lever, running)
         )
         rows = np.column_stack([energy, gamma, speed, lever, running, *slopes]).tolist()
         clock, slow = 0.0, (0.3 * self._level.sink_rate) ** 2
@@ -131,10 +134,12 @@ class Flyer:
                 burning = not burning
                 laps += burning
             excess += FRAME * (pilot.excess - excess) / (pilot.lag / 2)
-            held = true_airspeed(
+            commanded_speed = true_airspeed(
                 case, setting.climb_speed if burning else setting.glide_speed, now.z
             )
-            gamma = math.asin(min(max(excess + (now.speed - held) * self._speed_gain, -0.9), 0.9))
+            gamma = math.asin(
+                min(max(excess + (now.speed - commanded_speed) * self._speed_gain, -0.9), 0.9)
+            )
             return Order(
                 laps, gamma, burning * setting.throttle, burning or not case.powerplant.stops
             )

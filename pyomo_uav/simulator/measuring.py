@@ -47,7 +47,7 @@ class Handling(NamedTuple):
     """What the pilot knows: the trim against C_L, and the power of each control per pascal.
 
     ``sluggish`` is how many seconds later than the case's the engine's thrust rises, and falls.
-    ``haste`` is the share of the pitch loop's usual frequency that the pilot uses.
+    ``pitch_frequency_share`` is the share of the pitch loop's usual frequency that the pilot uses.
     """
 
     lift: Array
@@ -55,7 +55,7 @@ class Handling(NamedTuple):
     elevator: Array
     powers: Array
     sluggish: tuple[float, float]
-    haste: float = 1.0
+    pitch_frequency_share: float = 1.0
 
 
 class Measured(NamedTuple):

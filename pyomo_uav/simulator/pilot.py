@@ -26,7 +26,7 @@ _QUIET = 0.01
 def frequencies(handling: Handling, pressure: float) -> list[float]:
     """Of the loops in pitch, roll and yaw, in rad/s."""
     pitch, roll, yaw = np.sqrt(_TRAVEL * np.abs(handling.powers) * pressure).clip(max=_QUICKEST)
-    return [handling.haste * float(pitch), float(roll), float(yaw)]
+    return [handling.pitch_frequency_share * float(pitch), float(roll), float(yaw)]
 
 
 def rings(load: Array, frequency: float) -> bool:
@@ -42,7 +42,7 @@ class Pilot:
         self._frequencies = frequencies(handling, pressure)
         #: The path angle's time constant, in seconds.
         self.lag = _SLOWER / self._frequencies[0]
-        self._held, self._lift_gap, self._alpha = [0.0, 0.0, 0.0], 0.0, 0.0
+        self._integrators, self._lift_gap, self._alpha = [0.0, 0.0, 0.0], 0.0, 0.0
         #: What it feels along the path and across it, in weights.
         self.excess, self.load = 0.0, 1.0
         self._powers = handling.powers.tolist()
@@ -83,9 +83,11 @@ class Pilot:
         if abs(power) < 1e-3:
             return 0.0
         pull = frequency**2 * error / power
-        self._held[axis] = _within(self._held[axis] + FRAME * pull * frequency / _SLOWER, -1, 1)
+        self._integrators[axis] = _within(
+            self._integrators[axis] + FRAME * pull * frequency / _SLOWER, -1, 1
+        )
         return _within(
-            trim + self._held[axis] + pull + 2 * _DAMPING * frequency * rate / power, -1, 1
+            trim + self._integrators[axis] + pull + 2 * _DAMPING * frequency * rate / power, -1, 1
         )
 
 

@@ -39,7 +39,7 @@ def broken_limits(case: Case, flight: Flight) -> list[str]:
     pitch, degrees = np.abs(gamma + flight["alpha_rad"]).max(), 180 / math.pi
     lift = load * case.weight / (case.density_at(z) / 2 * speed**2 * case.wing_area)
     band, margin = case.band or math.inf, math.sqrt(case.stall_lift / lift.max())
-    found = []
+    breaches = []
     for row, reached, side, size, factor, unit in (
         ("altitude_band", np.ptp(z), 1, band, 1, " m"),
         ("altitude_min", z.min(), -1, band, 1, " m"),
@@ -53,5 +53,5 @@ def broken_limits(case: Case, flight: Flight) -> list[str]:
         ("pitch_max", pitch, 1, pitch, degrees, "°"),
     ):
         if (limit := getattr(case, row)) is not None and side * (reached - limit) > _STRAY * size:
-            found.append(f"{row} by {factor * abs(reached - limit):.3g}{unit}")
-    return found
+            breaches.append(f"{row} by {factor * abs(reached - limit):.3g}{unit}")
+    return breaches

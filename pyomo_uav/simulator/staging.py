@@ -39,15 +39,15 @@ class Staged:
 def locate(aircraft: str, wheel: Path) -> Path:
     """A user's file or folder, or else one of ours or of the wheel's by its name."""
     path = Path(aircraft)
-    for own in (path, path / f"{path.absolute().name}.xml"):
-        if own.is_file():
-            return own
+    for candidate in (path, path / f"{path.absolute().name}.xml"):
+        if candidate.is_file():
+            return candidate
     folders = [*(wheel / "aircraft").iterdir(), *(data_folder() / "jsbsim").iterdir()]
     known = {f.name.lower(): f / f"{f.name}.xml" for f in folders if (f / f"{f.name}.xml").exists()}
     if aircraft.lower() in known:
         return known[aircraft.lower()]
     alike = [known[name].stem for name in difflib.get_close_matches(aircraft.lower(), known)]
-    names = ", ".join(alike or sorted(own.stem for own in known.values()))
+    names = ", ".join(alike or sorted(file.stem for file in known.values()))
     raise InputError(
         f"{aircraft} is neither a file nor a known aircraft. Give the path of a JSBSim model's "
         f"XML, or one of {names}."
@@ -86,7 +86,7 @@ class _Copier:
             element.text = "0"
         if element.tag == "engine" and "file" not in element.attrib:
             self.staged.engines += [
-                own for own in element if own.tag.endswith(("_engine", "_motor"))
+                part for part in element if part.tag.endswith(("_engine", "_motor"))
             ]
         for child in list(element):
             # Deeper down, these two are the wires of a control system.
@@ -104,12 +104,19 @@ class _Copier:
                 f"{source}: the aircraft includes over {_MOST_FILES} files, or itself."
             )
         wanted, name = element.attrib["file"].strip(), f"part{self._files}"
-        places = [self._home / own for own in _SUBFOLDERS]
+        places = [self._home / subfolder for subfolder in _SUBFOLDERS]
         places += [
             root / _INCLUDES[element.tag] for root in self._roots if element.tag in _INCLUDES
         ]
         paths = [place / f"{wanted.removesuffix('.xml')}.xml" for place in places]
-        path = next((own for own in paths if own.is_file() and own != source.absolute()), None)
+        path = next(
+            (
+                candidate
+                for candidate in paths
+                if candidate.is_file() and candidate != source.absolute()
+            ),
+            None,
+        )
         if path is None:
             raise InputError(
                 f"{source}: its <{element.tag}> needs the file {wanted[:80]}, which is not there. "

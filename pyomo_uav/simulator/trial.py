@@ -46,7 +46,9 @@ class Trial:
         self.flown_steady = scoring.consumption(self.case, level, self.level)
         if not self.optimum.is_level:
             report("Flying the cycle")
-            self.cycle = self._scored(flyer, flyer.calmly(flyer.cycle, self.optimum.columns))
+            self.cycle = self._scored(
+                flyer, flyer.without_oscillation(flyer.cycle, self.optimum.columns)
+            )
         if plan.obstacle:
             self.notes.append(f"No sawtooth was flown: the best that was found {plan.obstacle}.")
         if plan.setting is not None and plan.lap is not None:
@@ -60,7 +62,7 @@ class Trial:
 
     def _in_the_band(self, flyer: Flyer, planned: Setting, period: float) -> Flight:
         """A sawtooth that overshoots gains by it. Its heights are moved in, as a pilot would."""
-        setting, flight = planned, flyer.calmly(flyer.sawtooth, planned, period)
+        setting, flight = planned, flyer.without_oscillation(flyer.sawtooth, planned, period)
         floor, ceiling = self.plan.heights
         for _ in range(_TRIES):
             below, above = (
@@ -71,7 +73,7 @@ class Trial:
             if max(below, above) < _NEARLY * (ceiling - floor) or high <= low:
                 break
             setting = setting._replace(low=low, high=high)
-            flight = flyer.calmly(flyer.sawtooth, setting, period)
+            flight = flyer.without_oscillation(flyer.sawtooth, setting, period)
         if setting != planned:
             self.notes.append(
                 f"To stay in the band, the sawtooth switched at {setting.low:.1f} and "
@@ -90,10 +92,13 @@ class Trial:
     def _level_flights(self, flyer: Flyer) -> list[Flight]:
         z, speed = self.optimum.level.altitude, self.optimum.level.speed
         speeds = np.unique(np.clip(np.multiply(_OTHER_SPEEDS, speed), *self._speeds_at(z)).round(6))
-        flights = [flyer.calmly(flyer.level, z, own) for own in speeds.tolist()]
-        if not (held := [own for own in flights if scoring.is_level(own, z)]):
+        flights = [
+            flyer.without_oscillation(flyer.level, z, trial_speed)
+            for trial_speed in speeds.tolist()
+        ]
+        if not (level_flights := [flight for flight in flights if scoring.is_level(flight, z)]):
             raise CannotFly(f"it does not hold level flight at {speed:.3g} m/s")
-        return held
+        return level_flights
 
     def _cost(self, flight: Flight) -> float:
         return scoring.cost(self.case, self.optimum.level, flight)
@@ -102,6 +107,9 @@ class Trial:
         z, density_at = float(flight["z_m"].mean()), self.case.density_at
         thinner = density_at(self.optimum.level.altitude) / density_at(z)
         speed = np.clip(self.level["speed_m_s"].mean() * thinner**0.5, *self._speeds_at(z))
-        cost, there = self._cost(flight), self._cost(flyer.calmly(flyer.level, z, float(speed)))
+        cost, there = (
+            self._cost(flight),
+            self._cost(flyer.without_oscillation(flyer.level, z, float(speed))),
+        )
         saving = 1 - cost / min(there, self._cost(self.level))
         return Score(flight, saving, 1 - cost / there, scoring.broken_limits(self.case, flight))

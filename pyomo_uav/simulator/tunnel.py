@@ -84,7 +84,7 @@ class Tunnel:
         for turn in range(_ROUNDS):
             reading = self._read(self._setting)
             drag, lift = self.craft.forces("aero")
-            found = *self._setting, *self.craft.forces(), lift, -drag, self.consumption
+            trim_values = *self._setting, *self.craft.forces(), lift, -drag, self.consumption
             if turn % 4 == 2 or not self._slopes.any():
                 self._slopes = self._differences(reading) / self.speed**2
             slopes, miss = self._slopes * self.speed**2, reading - [load or 0, 0, 0, 0]
@@ -96,7 +96,7 @@ class Tunnel:
             ]
             sizes = _TRIMMED * np.append(1, np.abs(np.diag(slopes))[1:] + 1e-9)
             if (off := np.abs(miss / sizes)[free].max()) < least:
-                least, best = off, Trim(*map(float, found))
+                least, best = off, Trim(*map(float, trim_values))
             if off < 1:
                 break
             step = np.linalg.lstsq(slopes[np.ix_(free, free)], -miss[free], rcond=None)[0]

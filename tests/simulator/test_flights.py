@@ -118,7 +118,7 @@ def test_a_pilot_who_sets_it_oscillating_flies_again_but_not_for_ever(uav, ringi
         flown.append({"load_factor": load, "speed_m_s": np.array(12), "z_m": np.array(1000)})
         return flown[-1]
 
-    assert flyer.calmly(fly) is flown[-1] and len(flown) == flights
+    assert flyer.without_oscillation(fly) is flown[-1] and len(flown) == flights
 
 
 def measured_case(name, folder, **changes):
