@@ -88,18 +88,18 @@ def _confirmed(samples: Array, low: float, high: float, known: bool = False) -> 
     # Their median is 1.652 σ.
     bends = np.abs(after - 2 * here + before)[(above[picks - 1] == above[picks + 1])]
     jitter = min(noise, _SLACK * float(np.median(bends)) / 1.652) if bends.size else noise
-    reach = _FLAT + 2 * jitter
+    tolerance = _FLAT + 2 * jitter
     for side, level in ((~above, low), (above, high)):
         offsets = np.abs(_thinned(samples[side]) - level) / (high - low)
         # With known levels, a few fractional samples may be all that one side has.
-        if len(offsets) > 3 * known and np.mean(offsets <= reach) < _LEAST_FLAT_SHARE:
+        if len(offsets) > 3 * known and np.mean(offsets <= tolerance) < _LEAST_FLAT_SHARE:
             raise NotTwoLevelError("it varies gradually, and does not rest at two values")
 
-    resting = (np.abs(after - here) <= reach / 2) & (np.abs(before - here) <= reach / 2)
-    elsewhere = np.sort(here[resting & (np.minimum(abs(here), abs(here - 1)) > 1.5 * reach)])
+    resting = (np.abs(after - here) <= tolerance / 2) & (np.abs(before - here) <= tolerance / 2)
+    elsewhere = np.sort(here[resting & (np.minimum(abs(here), abs(here - 1)) > 1.5 * tolerance)])
     # Slow edges also leave samples between the levels, but spread over the whole step.
     narrow = max(4 * jitter, _NARROWEST)
-    for width, of_those in ((reach, 0.6), (narrow, 4 * narrow)):
+    for width, of_those in ((tolerance, 0.6), (narrow, 4 * narrow)):
         crowds = np.searchsorted(elsewhere, elsewhere + width) - np.arange(len(elsewhere))
         least = max(3, _THIRD_LEVEL_SHARE * len(here), of_those * len(elsewhere))
         if crowds.size and crowds.max() > least:

@@ -22,6 +22,6 @@ def minimise(function: Callable[[Array], Array], left: float, right: float) -> t
         candidates = np.array([low, high, *stationary])
         values = function(candidates)
         best = float(candidates[np.argmin(values)])
-        reach = (high - low) / (2 * _SHRINK)
-        low, high = max(left, best - reach), min(right, best + reach)
+        radius = (high - low) / (2 * _SHRINK)
+        low, high = max(left, best - radius), min(right, best + radius)
     return best, float(values.min())

@@ -24,8 +24,8 @@ def edges_of_log(samples: Array, times: Array, period: float | None) -> tuple[Ed
     """The edges, and a sentence on each thing that makes them less sure than they look."""
     present = np.isfinite(samples)
     values, at = (samples, times) if present.all() else (samples[present], times[present])
-    if held := _held(values, at, period, is_sparse=present.mean() < 0.5):
-        return held, [
+    if on_change := _edges_if_logged_on_change(values, at, period, is_sparse=present.mean() < 0.5):
+        return on_change, [
             "The rows come when a value changes, so each is taken to hold until the next."
         ]
     edges, notes = _without_outliers(detect_edges(samples, period, times=times), values, at, period)
@@ -72,7 +72,9 @@ def _without_outliers(
     ]
 
 
-def _held(values: Array, times: Array, period: float | None, is_sparse: bool) -> Edges | None:
+def _edges_if_logged_on_change(
+    values: Array, times: Array, period: float | None, is_sparse: bool
+) -> Edges | None:
     """A log that is written on change has its edges at its rows, and not between them."""
     if len(values) < 4 or not (step := np.ptp(values)):
         return None

@@ -41,22 +41,22 @@ class Solvers:
             return Solver(request, str(getattr(request, "name", None) or type(request).__name__))
         if request != "ipopt" or not any(executables()):
             return self._embedded if request == EMBEDDED else _named(request)
-        if (found := self._default()).reserve is None:
-            raise SolveError(f"{' '.join(found.notes)} Mend it, or use the solver '{EMBEDDED}'.")
-        return dataclasses.replace(found, reserve=None)
+        if (default := self._default()).reserve is None:
+            raise SolveError(f"{' '.join(default.notes)} Mend it, or use the solver '{EMBEDDED}'.")
+        return dataclasses.replace(default, reserve=None)
 
     def _default(self) -> Solver:
         if (candidates := tuple(executables())) not in self._defaults:
-            found, notes = self._embedded, []
+            chosen, notes = self._embedded, []
             for origin, path in candidates:
                 try:
-                    found = open_executable(origin, path)
+                    chosen = open_executable(origin, path)
                 except RuntimeError as error:
                     notes.append(f"The IPOPT at {path} cannot run, and was skipped: {error}.")
                 else:
-                    found.reserve = self._embedded.engine
+                    chosen.reserve = self._embedded.engine
                     break
-            self._defaults[candidates] = dataclasses.replace(found, notes=tuple(notes))
+            self._defaults[candidates] = dataclasses.replace(chosen, notes=tuple(notes))
         return self._defaults[candidates]
 
 

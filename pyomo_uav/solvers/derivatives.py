@@ -107,10 +107,14 @@ def nlp_functions(
     patterns, slope_patterns = [casadi.Sparsity(0, 0)], [casadi.Sparsity(0, 0)]
     for position, (shape, group) in enumerate(groups.items()):
         count, first = len(group.inputs), element_starts[position]
-        own = leaf_starts[position] + np.arange(group.leaf_count).reshape(count, -1)
+        leaf_indices = leaf_starts[position] + np.arange(group.leaf_count).reshape(count, -1)
         inputs = group.inputs + leaf_starts[-1]
-        kernel = kernels.built(shape, partial(_kernel, shape, own.shape[1], inputs.shape[1]))
-        table = casadi.reshape(sources[np.hstack([own, inputs]).ravel().tolist()], -1, count)
+        kernel = kernels.built(
+            shape, partial(_kernel, shape, leaf_indices.shape[1], inputs.shape[1])
+        )
+        table = casadi.reshape(
+            sources[np.hstack([leaf_indices, inputs]).ravel().tolist()], -1, count
+        )
         values.append(casadi.vec(kernel.value.map(count)(table)))
         diagonal = casadi.Sparsity.diag(count)
         slope_patterns.append(casadi.kron(diagonal, kernel.jacobian_pattern))
@@ -118,9 +122,9 @@ def nlp_functions(
         if kernel.jacobian_pattern.nnz():
             gradients.append(casadi.vec(kernel.jacobian.map(count)(table)))
         if kernel.hessian_pattern.nnz():
-            own_weights = casadi.densify(weights[first : first + group.result_count])
-            own_weights = casadi.reshape(own_weights, -1, count)
-            hessians.append(casadi.vec(kernel.hessian.map(count)(table, own_weights)))
+            group_weights = casadi.densify(weights[first : first + group.result_count])
+            group_weights = casadi.reshape(group_weights, -1, count)
+            hessians.append(casadi.vec(kernel.hessian.map(count)(table, group_weights)))
 
     offsets = casadi.DM((translation.offsets * row_factors).tolist())
 

@@ -120,11 +120,13 @@ class EmbeddedIpopt(OptSolver):
         if translator is None or not translator.still_holds():
             translator, prepared = Translator(), Recent(_KEPT)
         rows = translator.rows_of(model)
-        found = prepared.built(rows, lambda: _Prepared(translator.translation(rows), self._kernels))
+        problem = prepared.built(
+            rows, lambda: _Prepared(translator.translation(rows), self._kernels)
+        )
         self._models[model] = translator, prepared
         if len(self._models) > _KEPT:
             del self._models[next(iter(self._models))]
-        return found
+        return problem
 
 
 class _Prepared:
@@ -186,22 +188,22 @@ class _Prepared:
         instance = self._instance(settings)
         lists = {name: array.tolist() for name, array in arguments.items()}
         with redirect_stderr(Hushed(sys.stderr)):  # Ctrl-C would print a line of CasADi's own.
-            found = instance(p=inputs, **lists)
+            solution = instance(p=inputs, **lists)
         statistics = instance.stats()
         if statistics["return_status"] == "NonIpopt_Exception_Thrown":
             # Only casadi's poll for Ctrl-C throws from inside these functions.
             raise KeyboardInterrupt
-        rows = np.array(found["g"].nonzeros()) / factors[:-1]
+        rows = np.array(solution["g"].nonzeros()) / factors[:-1]
         excess = np.maximum(row_lower - rows, rows - row_upper).clip(0)
         # In a very large row, two orders of summation differ by more than the tolerance.
         sizes = np.maximum(1 / np.minimum(np.abs(factors[:-1]), 1), 1e-5 * np.abs(rows))
         return Outcome(
             translation,
             statistics["return_status"],
-            np.array(found["x"].nonzeros()) * units,
-            np.array(found["lam_x"].nonzeros()) * to_bound_dual,
-            np.array(found["lam_g"].nonzeros()) * to_row_dual,
-            objective=float(found["f"]) / factors[-1],
+            np.array(solution["x"].nonzeros()) * units,
+            np.array(solution["lam_x"].nonzeros()) * to_bound_dual,
+            np.array(solution["lam_g"].nonzeros()) * to_row_dual,
+            objective=float(solution["f"]) / factors[-1],
             iterations=statistics.get("iter_count", 0),
             allowed=2 * excess + ROW_TOLERANCE * sizes,
         )
@@ -252,20 +254,20 @@ def _read_variables(variables: list[Any]) -> tuple[Array, Array, Array]:
                 "Fix it, relax it with 'core.relax_integer_vars', or use a mixed-integer solver."
             )
         limits[domain] = variable.domain.bounds()
-    own = [
+    bound_pairs = [
         [
             bound if bound is None or bound.__class__ is float else value(bound)
             for bound in (item._lb, item._ub)
         ]
         for item in variables
     ]
-    own_bounds, outer = (
+    variable_bounds, outer = (
         np.array(table, dtype=float).reshape(-1, 2)
-        for table in (own, [limits[domain] for domain in domains])
+        for table in (bound_pairs, [limits[domain] for domain in domains])
     )
     # A missing bound has become NaN, which fmax and fmin pass over.
-    lower = np.fmax(np.fmax(own_bounds[:, 0], outer[:, 0]), -np.inf)
-    upper = np.fmin(np.fmin(own_bounds[:, 1], outer[:, 1]), np.inf)
+    lower = np.fmax(np.fmax(variable_bounds[:, 0], outer[:, 0]), -np.inf)
+    upper = np.fmin(np.fmin(variable_bounds[:, 1], outer[:, 1]), np.inf)
     return np.array([item.value or 0.0 for item in variables], dtype=float), lower, upper
 
 

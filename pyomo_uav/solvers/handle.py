@@ -84,11 +84,11 @@ class Handle:
             rows = _places(prepared.translation.constraints, self._rows)
             self._direct = engine, prepared, columns, rows
         _, prepared, columns, rows = self._direct
-        own = Point(point.values[columns], point.lower[columns], point.upper[columns])
+        start = Point(point.values[columns], point.lower[columns], point.upper[columns])
         if point.row_duals is not None and point.bound_duals is not None:
-            own = Point(*own[:3], point.row_duals[rows], point.bound_duals[columns])
+            start = Point(*start[:3], point.row_duals[rows], point.bound_duals[columns])
         settings = engine.settings(options_for(engine, options))
-        outcome = prepared.solve(self._model, settings, own)
+        outcome = prepared.solve(self._model, settings, start)
         spend(self._size * outcome.iterations)
         ending = Ending(
             verdict(outcome.results("", 0.0)) if not outcome.is_optimal else None,
@@ -107,5 +107,5 @@ def _places(items: list[Any], among: list[Any]) -> Array:
 
 
 def _entries(suffix: Any, items: list[Any]) -> Array:
-    found = {id(key): entry for key, entry in suffix.items()}
-    return np.array([found.get(id(item), 0.0) for item in items], dtype=float)
+    by_id = {id(key): entry for key, entry in suffix.items()}
+    return np.array([by_id.get(id(item), 0.0) for item in items], dtype=float)

@@ -51,16 +51,16 @@ def solve_once(engine: Any, model: Any, options: dict[str, Any], **keywords: Any
 
 def options_for(engine: Any, options: dict[str, Any]) -> dict[str, Any]:
     portable = {name: at for name, at in options.items() if not name.startswith(NOT_PORTABLE)}
-    own = {name.removeprefix("OF_") for name in _own_options(engine)}
+    set_by_user = {name.removeprefix("OF_") for name in _user_options(engine)}
     offered = {**FAST_MUMPS, **options} if isinstance(engine, EmbeddedIpopt) else portable
     # What the user set on their own solver object stands.
-    return {name: setting for name, setting in offered.items() if name not in own}
+    return {name: setting for name, setting in offered.items() if name not in set_by_user}
 
 
-def _own_options(engine: Any) -> Any:
+def _user_options(engine: Any) -> Any:
     config = getattr(engine, "config", None)
-    own = getattr(engine, "options", None) or getattr(engine, "ipopt_options", None)
-    return own or getattr(config, "solver_options", None) or {}
+    options = getattr(engine, "options", None) or getattr(engine, "ipopt_options", None)
+    return options or getattr(config, "solver_options", None) or {}
 
 
 def _is_ipopt_program(engine: Any) -> bool:
@@ -156,17 +156,17 @@ def _by_newer_interface(engine: Any, model: Any, options: dict[str, Any]) -> str
 def _by_appsi(engine: Any, model: Any, options: dict[str, Any]) -> Any:
     """APPSI takes its settings from the object alone, which is left as it was."""
     config, log = engine.config, io.StringIO()
-    loads, own = config.load_solution, getattr(engine, "ipopt_options", {})
+    loads, engine_options = config.load_solution, getattr(engine, "ipopt_options", {})
     added = _as_engine_takes(engine, options)
     config.load_solution = False
-    own.update(added)
+    engine_options.update(added)
     try:
         with LoggingIntercept(log, "pyomo.contrib.appsi", logging.INFO):
             results = engine.solve(model)
     finally:
         config.load_solution = loads
         for name in added:
-            del own[name]
+            del engine_options[name]
     results.solver_log = log.getvalue()
     return results
 

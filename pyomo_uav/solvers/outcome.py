@@ -55,8 +55,8 @@ class Outcome:
         """Withdraw "optimal" unless Pyomo's own evaluation of the model agrees with ours."""
         variables = self.translation.variables
         before = [(variable.value, variable.stale) for variable in variables]
-        for variable, found in zip(variables, self.values.tolist(), strict=True):
-            variable.set_value(found, skip_validation=True)
+        for variable, number in zip(variables, self.values.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
         try:
             misread = next(self._misread(model), None)
         finally:
@@ -92,8 +92,8 @@ class Outcome:
 
     def load_into(self, model: Any) -> None:
         StaleFlagManager.mark_all_as_stale()
-        for variable, found in zip(self.translation.variables, self.values.tolist(), strict=True):
-            variable.set_value(found, skip_validation=True)
+        for variable, number in zip(self.translation.variables, self.values.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
         for name, items, duals in self._duals():
             suffix = model.component(name)
@@ -113,8 +113,8 @@ class Outcome:
             for position, item in enumerate(items):
                 symbols.addSymbol(item, f"{prefix}{position}")
                 table[f"{prefix}{position}"] = entries[id(item)] = {}
-        for variable, found in zip(translation.variables, self.values.tolist(), strict=True):
-            entries[id(variable)]["Value"] = found
+        for variable, number in zip(translation.variables, self.values.tolist(), strict=True):
+            entries[id(variable)]["Value"] = number
         for name, items, duals in self._duals():
             for item, dual in zip(items, duals, strict=True):
                 entries[id(item)]["Dual" if name == "dual" else name] = dual
@@ -130,9 +130,9 @@ class Outcome:
         yield "dual", translation.constraints, self.row_duals.tolist()
         sense = 1 if translation.objective is None else int(translation.objective.sense)
         for name, side in (("ipopt_zL_out", 1), ("ipopt_zU_out", -1)):
-            held = np.flatnonzero(side * sense * self.bound_duals > 0)
-            variables = [translation.variables[position] for position in held.tolist()]
-            yield name, variables, self.bound_duals[held].tolist()
+            at_bound = np.flatnonzero(side * sense * self.bound_duals > 0)
+            variables = [translation.variables[position] for position in at_bound.tolist()]
+            yield name, variables, self.bound_duals[at_bound].tolist()
 
 
 def excess_of(constraint: Any) -> float:

@@ -13,7 +13,7 @@ class Recent(dict[Any, Any]):
         self._size = size
 
     def built(self, key: Any, build: Callable[[], Built]) -> Built:
-        self[key] = found = self.pop(key) if key in self else build()
+        self[key] = entry = self.pop(key) if key in self else build()
         if len(self) > self._size:
             del self[next(iter(self))]
-        return found
+        return entry
