@@ -1,5 +1,6 @@
 """Where data make the search itself hard: shared limits, penalties, extinction, brief events."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,10 +8,12 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.dae import DerivativeVar
 from scipy import sparse
+from scipy.integrate import quad
 from scipy.optimize import linprog, minimize_scalar
 from with_data import HOURLY, PROBLEMS, Skip, battery, finished, over
 
 from pyomo_uav import InputError, SolveError, solve_periodic
+from pyomo_uav.periodic.refinement import fixed_cells
 
 
 def home(load, capacity, second_efficiency=None):
@@ -269,3 +272,22 @@ def test_a_lake_in_cubic_metres_needs_no_initial_value(unit):
     )
     best = 0.035 * inflow * year + 0.03 * lake
     assert solve_periodic(m).objective == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("patience", [0, 8])
+def test_a_jump_across_a_curved_limit_is_placed_with_or_without_a_penalty(patience, monkeypatch):
+    """Two controls lie in a disc. The best is on its edge, against their prices."""
+    monkeypatch.setattr(fixed_cells, "_PATIENCE", patience)
+    m = over(0, 24, state=(None, None), control=(None, None))
+    m.v = pyo.Var(m.t)
+    m.grip = pyo.Constraint(m.t, rule=lambda m, t: m.u[t] ** 2 + m.v[t] ** 2 <= 1)
+    step = lambda t: 0.1 if 8 <= t < 17 else 0.0  # noqa: E731
+    price = lambda t: math.sin(math.pi * (t - 0.3) / 12)  # noqa: E731
+    finished(m, lambda m, t: m.v[t] - m.x[t], lambda m, t: price(t) * m.u[t] + step(t) * m.v[t] + 2)
+    best = 48 - sum(
+        quad(lambda t: math.hypot(price(t), step(t)), *ends, epsabs=1e-12)[0]
+        for ends in itertools.pairwise([0, 0.3, 8, 12.3, 17, 24])
+    )
+    solution = solve_periodic(m)
+    assert solution.objective == pytest.approx(best, rel=max(1e-7, 3 * solution.error_estimate))
+    assert solution.error_estimate < 1e-6

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ class Entry(NamedTuple):
     ends: tuple[str, ...] = ("", "")
 
 
+@lru_cache(maxsize=1024)  # A file with one aircraft in each row asks again for each.
 def known_name(title: str) -> str | None:
     """The row that a title names. A wrong unit in brackets is a fault of that row, found later."""
     if len(title) > tables.LONGEST:

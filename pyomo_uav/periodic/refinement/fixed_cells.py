@@ -27,7 +27,7 @@ from pyomo_uav.periodic.refinement.active_set import limits_to_impose
 from pyomo_uav.periodic.refinement.control_bounds import control_bounds, observed_levels
 from pyomo_uav.periodic.refinement.cuts import resolving_cuts
 from pyomo_uav.periodic.refinement.decision import Progress, Request, Round
-from pyomo_uav.periodic.refinement.estimates import estimate, overlap
+from pyomo_uav.periodic.refinement.estimates import Errors, estimate, overlap
 from pyomo_uav.periodic.refinement.loop import Loop, Start
 from pyomo_uav.solvers import FROM_A_GUESS, from_nearby
 from pyomo_uav.support.arrays import Array
@@ -36,6 +36,8 @@ from pyomo_uav.support.budget import seconds_left
 _FIRST_CELLS = 24
 # In tolerances: the most that bending a control by its own scale costs, in one cell.
 _MOST_BENDING = 100
+# In rounds: how long cutting alone gets to bring a path within its limits.
+_PATIENCE = 8
 # Bounds that are this share of the scale apart leave a control no slack.
 _NO_SLACK = 1e-9
 # On the scaled product of two flows, where the cost is about 100. A smaller one is left to cuts.
@@ -101,18 +103,14 @@ class _FixedCells:
         }
         #: What each row that keeps two flows apart adds to the cost.
         self._penalties = np.zeros(len(equations.rows))
-        self._bending = 0.0
+        self._bending, self._cuts_in_vain = 0.0, 0
         #: By cell and control, those whose bounds leave no slack.
         self._pinned, self._relaxed = np.zeros(0, dtype=bool), 0.0
 
     def solve(self, start: Start, progress: Progress) -> tuple[Start, Round]:
         guess, mesh, distance, errors = start
         if errors is not None:
-            # A control that chatters breaks a limit between the nodes, however fine the cells.
-            # So from now on, bending it costs what such a breach could gain.
-            breach = min((errors.excess * errors.widths).max(), _MOST_BENDING * progress.tolerance)
-            if not errors.is_feasible(progress.path_tolerance):
-                self._bending = max(self._bending, OBJECTIVE_WEIGHT * breach)
+            self._restrain_chatter(errors, progress)
             solution = self._solved(guess, mesh, distance / len(mesh.widths))
         elif self._penalties.any():
             solution = self._with_pairs_apart(guess, mesh)
@@ -135,6 +133,18 @@ class _FixedCells:
         residuals = self._problem.along(path.values, path.times(POINTS), relaxed.scalars)[2]
         signs = np.where(residuals.sum(axis=(0, 1)) < 0, -1, 1)
         self._penalties = signs * self._problem.equations.is_a_pair
+
+    def _restrain_chatter(self, errors: Errors, progress: Progress) -> None:
+        """A control that chatters breaks a limit between the nodes, however fine the cells.
+
+        Where cutting has not ended that, or is too dear, bending costs what a breach could gain.
+        """
+        if 2 * errors.excess.max() <= progress.path_tolerance:
+            return
+        self._cuts_in_vain += 1
+        if self._cuts_in_vain > _PATIENCE or not progress.can_afford(_PATIENCE * len(errors.loss)):
+            breach = min((errors.excess * errors.widths).max(), _MOST_BENDING * progress.tolerance)
+            self._bending = max(self._bending, OBJECTIVE_WEIGHT * breach)
 
     def _with_pairs_apart(self, relaxed: Candidate, mesh: Mesh) -> Candidate:
         """The penalty for running both is raised until they stop."""

@@ -70,8 +70,7 @@ class MinimumPrinciple:
         # Where a limit reads a control, H lacks its multiplier and says nothing of that control.
         moved_by = reads[:, controls] | reads[:, states : controls.start].any(axis=1, keepdims=True)
         self._active_rows = np.asarray(active.any(axis=1))
-        self.is_clouded = self._active_rows @ moved_by
-        self.is_clouded |= np.c_[at_a_bound[..., states : controls.start].any(axis=(1, 2))]
+        is_algebraic_bound = np.c_[at_a_bound[..., states : controls.start].any(axis=(1, 2))]
         # Along a state's limit the costates ripple from node to node, and may not even be unique.
         on_a_limit = at_a_bound[..., :states] | (active & ~moved_by.any(axis=1)) @ reads[:, :states]
         self._riding = GRID.weights @ on_a_limit > _RIDING
@@ -81,7 +80,11 @@ class MinimumPrinciple:
             self._is_riding = is_riding
             # If a switched control is free, it is that one that keeps the path on the limit.
             is_riding = is_riding & ~(self.is_free & switched).any(axis=1, keepdims=True)
-        self.is_clouded |= is_riding | (solution.costates is None)
+        self._is_unknown = is_riding | is_algebraic_bound | (solution.costates is None)
+        self.is_clouded = self._active_rows @ moved_by | self._is_unknown
+        # By its scale, a row moves no further than a control that it reads.
+        slack = np.where(self._is_a_limit, -excess[..., : len(reads)], 1).clip(0, 1)
+        self._slack = np.where(moved_by, slack[..., None], 1).min(axis=2, initial=1)
 
     def loss(self) -> tuple[Array, Array]:
         """By cell: what one Newton step within the bounds gains, and where it meets a bound."""
@@ -94,6 +97,9 @@ class MinimumPrinciple:
         reach = [gap.clip(-1, 1) * self.is_free[:, None] for gap in to_bounds]
         newton = -slope / np.maximum(curvature, 1e-100)
         step = newton.clip(*reach)
+        if self._switched is None:  # Between the points at which a limit holds it, H does judge.
+            step = np.where(self.is_clouded[:, None], step.clip(-self._slack, self._slack), step)
+            is_judged = (self.is_free & ~self._is_unknown)[:, None]
         # A control past its bound has a negative gain, which is an error too.
         gains = np.abs(step * (slope + curvature.clip(0) * step / 2)) * is_judged
         gains = gains.sum(axis=2) @ GRID.weights
