@@ -38,7 +38,9 @@ def control_bounds(guess: Candidate, count: int, scalars: Array | None = None) -
         points[..., controls] = share * sizes
         return problem.along(points, times, scalars)[2]
 
-    at_zero, at_half, at_one = map(residuals, (0.0, 0.5, 1.0))
+    reads_one_control = (equations.row_reads.sum(axis=1) == 1) & equations.row_reads[:, controls].any(axis=1)
+    at_zero = residuals(0.0)
+    at_half, at_one = map(residuals, (0.5, 1.0)) if reads_one_control.any() else (at_zero, at_zero)
     is_absent = np.abs(at_zero) > ABSENT / 2
     lower, upper = (
         bound[controls] + 0 * points[..., controls] for bound in (problem.lower, problem.upper)
@@ -46,7 +48,7 @@ def control_bounds(guess: Candidate, count: int, scalars: Array | None = None) -
     control_of = np.full(len(equations.rows), -1)
     for position, (row, reads) in enumerate(zip(equations.rows, equations.row_reads, strict=True)):
         zero, half, one = (rows[..., position] for rows in (at_zero, at_half, at_one))
-        if row.side == EQUAL or reads.sum() != 1 or not reads[controls].any():
+        if row.side == EQUAL or not reads_one_control[position]:
             continue
         if np.allclose(zero + one, 2 * half, 1e-9, 1e-9 * guess.scales.rows[position]):
             control = control_of[position] = reads[controls].argmax()
