@@ -30,7 +30,7 @@ _TIGHTEST, _LOOSEST = 1e-10, 1e-2
 # The share by which the flown objective may differ from the claim, whatever its terms' size.
 _CANCELLED = 0.02
 # A search makes many solves, so each gets the budget of a smaller NLP.
-_IN_A_SEARCH = 5000
+_IN_A_SEARCH = 3500
 _CORNERS = ("abs", "max", "min", "if")
 _OUT_OF_TIME = "The time limit ran out. This is the best cycle that had passed its check by then."
 _SAMPLED = (

@@ -18,7 +18,7 @@ from pyomo_uav.periodic import (
 )
 from pyomo_uav.search.burns import GLIDE, heights_of, modes, shortest_burn
 from pyomo_uav.search.continuation import Curve
-from pyomo_uav.search.multistart import exact_cycle, made_exact, ranked, rough_cycles
+from pyomo_uav.search.multistart import exact_cycle, ranked, rough_cycles
 from pyomo_uav.search.neighbours import Neighbour, as_a_neighbour, from_a_neighbour
 from pyomo_uav.search.own_model import require_an_aircraft, with_own_model
 from pyomo_uav.search.solves import LEAST_SAVING, Rough, Settings, Solves
@@ -26,6 +26,8 @@ from pyomo_uav.support.thread_lock import in_turn
 
 # In phugoid periods: a cycle well past the default window, and by how much its survey must lead.
 LONGER, _CLEAR_LEAD = 3.0, 1e-3
+# The same cycle, solved again, keeps its period within this factor.
+_SAME_PERIOD = 1.05
 # A lagging engine's thrust is a state, and a looser solve's would stray from its saved table.
 _WITH_A_LAG = 1e-5
 # The model's own names, as the case's rows.
@@ -167,7 +169,9 @@ def _started_at_a_burn(solves: Solves, window: Window, best: PeriodicSolution) -
     if cycle.mesh is None or not gliding.any() or gliding.all() or (gliding[-1] and not gliding[0]):
         return best
     laps = Window(min(window.shortest, best.period), window.longest)
-    return made_exact(solves, cycle.with_level("throttle", gliding, LOW), laps) or best
+    same = Window(laps.clip(best.period / _SAME_PERIOD), laps.clip(best.period * _SAME_PERIOD))
+    turned = solves.solve(same, cycle.with_level("throttle", gliding, LOW))
+    return turned if turned and solves.saves(turned) else best
 
 
 def _as_shortest_cycle(solves: Solves, best: PeriodicSolution) -> PeriodicSolution:

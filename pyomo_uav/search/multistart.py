@@ -53,7 +53,7 @@ def exact_cycle(solves: Solves, ranking: list[Ranked]) -> PeriodicSolution | Non
         if best and not solves.may_beat(entry.cycle, best):
             break
         solves.settings.report("Making the best cycle exact", 0.8)
-        cycle = made_exact(solves, *entry)
+        cycle = _made_exact(solves, *entry)
         if cycle is not None and (best is None or solves.saving(cycle) > solves.saving(best)):
             best = cycle
     return best
@@ -73,7 +73,7 @@ def _fitted(solves: Solves, window: Window, cycle: Rough) -> list[Ranked]:
     return [Ranked(cycle, lap) for cycle, lap in stretched if cycle and solves.saves(cycle)]
 
 
-def made_exact(solves: Solves, start: Rough, window: Window) -> PeriodicSolution | None:
+def _made_exact(solves: Solves, start: Rough, window: Window) -> PeriodicSolution | None:
     """With a free period a faint cycle can slip into level flight, or into a climb to thinner air.
 
     Its period is then fixed.

@@ -165,6 +165,7 @@ def test_a_redirected_example_reads_back(tmp_path, name, encoding):
     ("arguments", "unwanted"),
     [
         (["--help"], "numpy pyomo casadi"),
+        (["solve", "survey_electric", "--tolerance", "1e-3", "--json"], "pint matplotlib"),
         (["solve", "--json"], "pandas scipy pint matplotlib idaes"),
     ],
 )

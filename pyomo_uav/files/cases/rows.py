@@ -60,7 +60,7 @@ def unknown_name(title: str) -> str:
 def score(lines: list[Line]) -> float:
     rows = [line.cells for line in lines if not line.is_comment and len(line.cells) > 1]
     return sum(
-        known_name(cell) is not None and not set(cell) & set(",;|\t")
+        not set(cell) & set(",;|\t") and known_name(cell) is not None
         for cells in rows
         for cell in cells
     )

@@ -111,7 +111,8 @@ def header_of(lines: list[Line], table: Table, wanted: Mapping[str, Quantity]) -
         is_units = below is not line and not any(map(tables.is_number, below.cells))
         units = below if is_units else Line(line.number, [])
         for names in table.title_choices(line):
-            matches = titles.matches(names, wanted, units.cells)
+            is_prose = line.is_comment and len(names) != len(units.cells)
+            matches = titles.matches(names, wanted, [] if is_prose else units.cells)
             if len(matches) > 1 and not (line.is_comment and 2 * len(matches) <= len(names)):
                 headers.append(Header(line, names, units, matches))
     width = len(lines[-1].cells) if lines else 0

@@ -1,4 +1,4 @@
-"""Units as engineers write them. Pint is loaded only for one that is not already SI or degrees."""
+"""Units as engineers write them. Pint is loaded only for one that is not among the commonest."""
 
 import itertools
 import math
@@ -50,6 +50,9 @@ _WITHOUT_PINT = {
     ("1/deg", "1/rad"): 180 / math.pi,
     ("ms", "s"): 1e-3,
     ("us", "s"): 1e-6,
+    ("in", "m"): 0.0254,
+    ("mohm", "ohm"): 1e-3,
+    ("mAh", "Ah"): 1e-3,
     # Where a torque is wanted, these are no nautical miles and no nanometres.
     **{(torque, "N*m"): 1.0 for torque in ("Nm", "NM", "nm")},
     ("Ncm", "N*m"): 1e-2,

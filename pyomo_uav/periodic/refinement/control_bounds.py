@@ -38,7 +38,9 @@ def control_bounds(guess: Candidate, count: int, scalars: Array | None = None) -
         points[..., controls] = share * sizes
         return problem.along(points, times, scalars)[2]
 
-    reads_one_control = (equations.row_reads.sum(axis=1) == 1) & equations.row_reads[:, controls].any(axis=1)
+    reads_one_control = (equations.row_reads.sum(axis=1) == 1) & equations.row_reads[
+        :, controls
+    ].any(axis=1)
     at_zero = residuals(0.0)
     at_half, at_one = map(residuals, (0.5, 1.0)) if reads_one_control.any() else (at_zero, at_zero)
     is_absent = np.abs(at_zero) > ABSENT / 2

@@ -168,20 +168,12 @@ class _MovingCells:
         # On such NLPs the adaptive barrier takes a quarter fewer iterations.
         options = from_nearby(distance / len(mesh.widths))
         options |= {"tol": accuracy, "mu_strategy": "adaptive"}
-
-        def solved(radius: float) -> Candidate:
-            nlp = ArcNlp.reused(layout_of(problem, conditions, stretch))
-            nlp.start_from(guess, mesh, shape, radius, mesh.widths * np.where(steady, 100, 1))
-            return nlp.read(guess, mesh, nlp.solve(self._request.solver, options, earlier, is_near))
-
-        try:
-            return solved(TRUST_RADIUS)
-        except NotSolved:
-            # Switches that are only a guess may be far from any that will do.
-            is_a_guess = equations.template.on_off or (guess.mesh and guess.costates is None)
-            if not (is_a_guess and is_first):
-                raise
-        return solved(1.0)
+        # Switches that are only a guess may be far from any that will do.
+        is_a_guess = guess.costates is None and (equations.template.on_off or guess.mesh)
+        radius = 1.0 if is_first and is_a_guess else TRUST_RADIUS
+        nlp = ArcNlp.reused(layout_of(problem, conditions, stretch))
+        nlp.start_from(guess, mesh, shape, radius, mesh.widths * np.where(steady, 100, 1))
+        return nlp.read(guess, mesh, nlp.solve(self._request.solver, options, earlier, is_near))
 
 
 def _clock_setter(guess: Candidate, mesh: Mesh) -> int | None:
