@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 Progress = Callable[[str, float], None]
 # The optimum is only a start and a yardstick here, and is quoted to two decimals of a point.
 _AUTOPILOT_TOLERANCE = 1e-5
-# A flight ends within some cycle, and its cycles are interpolated between masses.
-_ENDURANCE_TOLERANCE = 1e-5
+# A flight on fuel interpolates between its masses' cycles, which is less exact than this.
+_BETWEEN_MASSES = 1e-6
 
 
 def solve(
@@ -82,7 +82,8 @@ def endurance(
 
     The energy is by default the case's ``battery_capacity``.
     """
-    settings = Settings(WORKSPACE.solver(solver), _ENDURANCE_TOLERANCE, progress=progress)
+    tolerance = TOLERANCE if fuel is None else _BETWEEN_MASSES
+    settings = Settings(WORKSPACE.solver(solver), tolerance, progress=progress)
     return whole_flight(_a_case(case), fuel, energy, settings)
 
 

@@ -98,8 +98,13 @@ class Method:
         return None
 
     def as_a_last_resort(self, guesses: list[Candidate]) -> Answer | None:
-        """Fixed cells are slower than arcs, and surer where those are many."""
-        if self.is_in_a_search or needs_fixed_cells(guesses[0].problem):
+        """Fixed cells are slower than arcs, and surer where those are many.
+
+        Their scales come from how far the states move in a period, so that must not vanish.
+        """
+        problem = guesses[0].problem
+        may_vanish = problem.equations.autonomous and guesses[0].time_scale is not None
+        if self.is_in_a_search or may_vanish or needs_fixed_cells(problem):
             return None
         return next(self._on_fixed_cells(guesses), None)
 

@@ -56,7 +56,7 @@ def test_the_paper_is_reproduced(cli, tmp_path, monkeypatch):
         return [row for row in published(table) if row.get("nodes") not in ("200", "250")]
 
     # The meshes between the coarsest and the finest would double this test's time.
-    for module in ("reproduction", "cli.paper"):
+    for module in ("api.reproduction", "cli.paper"):
         monkeypatch.setattr(f"pyomo_uav.{module}.published", but_two_meshes)
     monkeypatch.setattr("pyomo_uav.api.reproduction.PAPER_REFINEMENT", pyomo_uav.Refinement(150))
     found = cli("paper", "--json", "--out", "run").json
