@@ -44,13 +44,9 @@ def large_enough(guess: Candidate) -> Candidate:
     """
     problem, path, sizes = guess.problem, guess.path, guess.scales.columns.copy()
     points, states = path.values[:, 0, : len(sizes)], len(problem.equations.states)
-
-    def rises(step: Array) -> Array:
-        return problem.length * problem.along(points + step, path.breaks[:-1], guess.scalars)[0]
-
-    now, nudges = rises(0 * sizes), np.diag(1e-6 * sizes)
-    slopes = np.array([np.abs(rises(nudge) - now).max(axis=0) for nudge in nudges])
-    slopes = np.nan_to_num(slopes / (1e-6 * sizes[:, None]), posinf=0)
+    at = points, path.breaks[:-1], guess.scalars
+    now = problem.length * problem.along(*at)[0]
+    slopes = problem.length * np.abs(problem.slopes_along(*at)[0]).max(axis=0).T[: len(sizes)]
     filled = np.nan_to_num(np.abs(now), posinf=0).max(axis=0) / (1 + slopes.diagonal())
     slopes[range(states), range(states)] = 0
     is_given = np.isin(problem.equations.columns, list(problem.reading.scales))

@@ -282,9 +282,11 @@ class Equations:
         return OnArrays([self.constants], parts)
 
     @cached_in_turn
-    def row_slopes(self) -> OnArrays:
+    def along_slopes(self) -> OnArrays:
+        """Those of ``along``, against the point and then the scalars."""
         unknowns = stack([self.point, self.scalar_symbols])
-        return OnArrays(self.along_inputs, [casadi.jacobian(self.residuals, unknowns)])
+        parts = self.rates, self.integrands, self.residuals
+        return OnArrays(self.along_inputs, [casadi.jacobian(part, unknowns) for part in parts])
 
     @cached_in_turn
     def rate_slopes(self) -> OnArrays:

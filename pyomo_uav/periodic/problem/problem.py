@@ -135,6 +135,14 @@ class Problem:
         """Rates, integrands and row residuals at points, whose passive columns are ignored."""
         return self.equations.along(*self.arguments(points, times, scalars))
 
+    def slopes_along(self, points: Array, times: Array, scalars: Array) -> list[Array]:
+        """Their Jacobians against the columns and the scalars, with 0 where one is not finite."""
+        parts = self.equations.along_slopes(*self.arguments(points, times, scalars))
+        count = len(self.lower) + len(scalars)
+        shapes = [(*part.shape[:-1], part.shape[-1] // count, count) for part in parts]
+        finite = [np.nan_to_num(part, posinf=0, neginf=0) for part in parts]
+        return list(map(np.reshape, finite, shapes))
+
     def arguments(
         self, points: Array, times: Array, scalars: Array, within: Array | None = None
     ) -> list[Array]:
@@ -228,10 +236,8 @@ class Problem:
             scalar_sizes[-len(equations.passive) :] = sizes[count:]
 
         # A row's scale is how far it moves when one of its variables moves by its own scale.
-        ends = path.values[:, 0], path.breaks[:-1]
-        slopes = np.nan_to_num(equations.row_slopes(*self.arguments(*ends, scalars))[0], posinf=0)
+        slopes = self.slopes_along(path.values[:, 0], path.breaks[:-1], scalars)[2]
         unknowns = np.concatenate([sizes[:count], scalar_sizes])
-        slopes = slopes.reshape(len(slopes), len(equations.rows), len(unknowns))
         rows = np.abs(slopes * unknowns).max(axis=(0, 2))
         at_ends = self.end_arguments(path.values[0, 0], path.values[-1, -1], scalars)
         unknowns = np.concatenate([sizes[:count], sizes[: len(equations.states)], scalar_sizes])
