@@ -108,7 +108,7 @@ def _from_a_swing(solves: Solves, window: Window, period: float) -> Rough | None
 
 
 def next_ripples(solves: Solves, window: Window, best: Rough | None) -> Cycles:
-    """To each side, for as long as each ripple is better than the last."""
+    """To each side, for as long as each saves more. Less consumption alone may be thinner air."""
     phugoid = solves.level.phugoid_period
     if best is None or best.period >= (_LONG if solves.on_off else _SMOOTH) * phugoid:
         return
