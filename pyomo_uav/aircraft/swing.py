@@ -9,7 +9,7 @@ from pyomo_uav.aircraft.level import LevelFlight
 from pyomo_uav.support.arrays import Array
 
 # The speed's swing as a share of level speed. Much smaller ones fall back into level flight.
-SWING = 0.17
+_SWING = 0.17
 # In a phugoid, γ swings about this many times as much.
 _GAMMA_PER_SWING = 1.3
 # The pulse is no narrower than this share of the period, so that a coarse mesh sees it.
@@ -17,18 +17,18 @@ _NARROWEST = 1 / 16
 
 
 def swinging_guess(
-    case: Case, level: LevelFlight, period: float, shares: Array, swing: float = SWING
+    case: Case, level: LevelFlight, period: float, shares: Array
 ) -> dict[str, Array]:
     """Each variable of the model at these shares of the period."""
     swing_limits = [
-        swing,
+        _SWING,
         min(case.gamma_max or math.inf, (case.pitch_max or math.inf) - level.alpha)
         / _GAMMA_PER_SWING,
         (case.band or math.inf) * case.gravity / (2 * level.speed**2),
         case.speed_range[1] / level.speed - 1,
         ((case.load_factor_max or math.inf) - 1) / 2,
     ]
-    swing, angle = max(min(swing_limits), swing / 10), 2 * np.pi * shares
+    swing, angle = max(min(swing_limits), _SWING / 10), 2 * np.pi * shares
     speed = level.speed * (1 + swing * np.cos(angle))
     duty = min(max(level.throttle, 0.0), 1.0)
     width = max(duty, _NARROWEST)

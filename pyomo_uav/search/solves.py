@@ -25,8 +25,6 @@ _log = logging.getLogger(__name__)
 #: A cycle on Fourier nodes, or one that is checked to a loose tolerance.
 Rough = Candidate | PeriodicSolution
 
-# If the usual swing falls into level flight, a larger and then a smaller one are tried.
-SWINGS = (aircraft.SWING, 0.35, 0.06)
 # A smaller saving than this is within the error of the two figures that are compared.
 LEAST_SAVING = 1e-6
 # As shares of level flight's consumption: how far from exact a survey may be, and a rough solve.
@@ -144,11 +142,9 @@ class Solves:
         error = SURVEY_ERROR if isinstance(cycle, Candidate) else 2 * cycle.error_estimate
         return self.saving(cycle) + error > self.saving(other)
 
-    def guess(self, period: float, swing: float = aircraft.SWING) -> dict[str, Any]:
+    def guess(self, period: float) -> dict[str, Any]:
         shares = np.arange(_GUESS_SAMPLES) / _GUESS_SAMPLES
-        guess: dict[str, Any] = aircraft.swinging_guess(
-            self.case, self.level, period, shares, swing
-        )
+        guess: dict[str, Any] = aircraft.swinging_guess(self.case, self.level, period, shares)
         if not self.case.spool_time:
             del guess["spool"]
         if self.on_off:
@@ -182,9 +178,9 @@ class Solves:
     def survey_cold(
         self, window: Window, period: float, nodes: int = _SURVEY_NODES
     ) -> Candidate | None:
-        """The first of the aircraft's own guesses that leads to a saving."""
-        surveys = (self.survey(window, self.guess(period, swing), nodes) for swing in SWINGS)
-        return next(filter(self.saves, surveys), None)
+        """From a swing of this period. None unless it saves."""
+        cycle = self.survey(window, self.guess(period), nodes)
+        return cycle if self.saves(cycle) else None
 
     def solve(
         self, window: Window, guess: Any, tolerance: float | None = None

@@ -101,8 +101,7 @@ def _from_a_swing(solves: Solves, window: Window, period: float) -> Rough | None
         # A start's cost falls as the period grows, so a cycle that stops may yet come to save.
         cycle: Rough | None = solves.solve_roughly(fixed, solves.guess(period))
     else:
-        cycle = solves.survey(fixed, solves.guess(period))
-        cycle = cycle if solves.saves(cycle) else None
+        cycle = solves.survey_cold(fixed, period)
     freed = cycle and solves.with_a_free_period(cycle, window)
     return next(filter(solves.saves, (freed, cycle)), None)
 

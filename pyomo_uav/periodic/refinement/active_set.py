@@ -9,12 +9,9 @@ from pyomo_uav.periodic.check import excesses
 from pyomo_uav.periodic.collocation import ROW, Imposed
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.reading import EQUAL, LOWER, UPPER
-from pyomo_uav.support.arrays import Array
 
 # As a share of the limit's scale.
 _NEAR = 0.05
-# A control can leap to a limit, so its rows reach this share of the period further.
-_REACH = 0.01
 
 
 def limits_to_impose(guess: Candidate, mesh: Mesh, is_close: bool) -> Imposed:
@@ -27,9 +24,6 @@ def limits_to_impose(guess: Candidate, mesh: Mesh, is_close: bool) -> Imposed:
     excess = np.nan_to_num(excesses(problem, guess.scales, path.values, residuals).max(axis=1))
     limits = [(ROW, position) for position in range(len(equations.rows))]
     limits += [(side, column) for side in (LOWER, UPPER) for column in range(len(problem.lower))]
-    middles = mesh.breaks[:-1] + mesh.widths / 2
-    at_a_switch = np.isin(np.arange(len(middles)), mesh.arc_starts)
-    reads_a_control = equations.row_reads[:, len(equations.states) :].any(axis=1)
     imposed = []
     for (kind, which), by_cell in zip(limits, excess.T, strict=True):
         if equations.rows[which].side == EQUAL if kind == ROW else which >= len(equations.states):
@@ -37,13 +31,6 @@ def limits_to_impose(guess: Candidate, mesh: Mesh, is_close: bool) -> Imposed:
         near = by_cell > -_NEAR
         # A variable that only this row reads must not be left with no row at all.
         near[by_cell.argmax()] |= kind == ROW
-        if kind == ROW and reads_a_control[which]:
-            near |= _within_reach(middles, middles[near | at_a_switch])
         near = near | np.roll(near, 1) | np.roll(near, -1) | (near.any() and not is_close)
         imposed += [(cell, (kind, which)) for cell in np.flatnonzero(near).tolist()]
     return frozenset(imposed)
-
-
-def _within_reach(times: Array, marked: Array) -> Array:
-    laps = np.concatenate([marked - 1, marked, marked + 1])
-    return np.searchsorted(laps, times + _REACH) > np.searchsorted(laps, times - _REACH)

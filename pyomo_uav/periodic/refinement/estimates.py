@@ -20,7 +20,7 @@ class Errors:
     excess: how far a limit is broken between nodes.
     loss: the objective that better free controls would still gain.
     order: how fast that loss falls as the cell is cut.
-    corner: where in the cell a control meets its bound or a path touches a limit, or NaN.
+    corner: where in the cell a control meets its bound, or NaN.
 
     On cells that move:
     wrong: where the switching function contradicts a level, by (cell, point, control).
@@ -84,11 +84,8 @@ def estimate(
             jump=jumps_inside(solution),
             doubts=doubts_at_edges(solution, points, excess, principle),
         )
-    # A coefficient at a limit, while the curve is not, holds the path back next to its peak.
-    is_peaked = slack_loss > loss
-    for cell in np.flatnonzero(is_peaked):
-        corner[cell] = _peak(excess[cell])
-    order = np.where(is_peaked, 3, 6)
+    # Where a coefficient is at a limit and the curve is not, the loss falls more slowly.
+    order = np.where(slack_loss > loss, 3, 6)
     return Errors(*common, order, corner, principle.touches_a_limit, *principle.wrong_levels())
 
 
@@ -115,13 +112,3 @@ def _defects(candidate: Candidate, points: Array, slopes: Array) -> Array:
     # Errors of quadrature add up over the cells.
     missed = np.abs(missed / scales.scalars[equations.integral_slice][:known]) * len(defect)
     return np.nan_to_num(np.maximum(defect, missed.max(axis=1, initial=0)), nan=1.0)
-
-
-def _peak(excess: Array) -> float:
-    """Where in a cell the nearest limit is nearest, by a parabola through three points."""
-    nearest = excess[:, int(excess.max(axis=0).argmax())]
-    top = int(nearest.argmax())
-    if top in (0, FINE - 1):
-        return np.nan
-    square, slope, _ = np.polyfit(GRID.points[top - 1 : top + 2], nearest[top - 1 : top + 2], 2)
-    return float(-slope / (2 * square)) if square < 0 else np.nan

@@ -110,7 +110,7 @@ class Loop:
         solution, errors, revised = latest
         if step is Step.REJECT:
             cuts = [[0.5] * bool(too_long) for too_long in errors.defect > SPURIOUS / 10]
-            return start._replace(mesh=start.mesh.split(cuts))
+            return Start(start.guess, start.mesh.split(cuts), start.distance)
         distance = max(errors.loss.sum(), errors.defect.max() / 100, errors.excess.max(), 1e-16)
         if revised is not None:
             return Start(solution, revised, max(distance, errors.wrong_loss), errors)

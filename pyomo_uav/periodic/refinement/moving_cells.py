@@ -100,7 +100,7 @@ class _MovingCells:
         assert solution.mesh is not None
         if simpler := self._if_new(schedule.without_brief_free_arcs(solution, self._switched)):
             return simpler
-        settled = schedule.settled(solution, self._switched, pulses=False)
+        settled = schedule.settled(solution, self._switched)
         if self._has_settled or _cyclic(settled) == _cyclic(solution.mesh):
             return None
         self._has_settled = True
@@ -111,8 +111,8 @@ class _MovingCells:
         solution, mesh = start[:2]
         if start.errors is None or solution.mesh is None or mesh.sequence != solution.mesh.sequence:
             return start
-        settled = schedule.settled(solution, self._switched, pulses=False)
-        if _cyclic(settled) != _cyclic(mesh) or (settled.levels == solution.mesh.levels).all():
+        settled = schedule.settled(solution, self._switched)
+        if _cyclic(settled) != _cyclic(mesh):
             return start
         parents = np.searchsorted(settled.breaks, mesh.breaks[:-1] + mesh.widths / 2) - 1
         return start._replace(mesh=dataclasses.replace(mesh, levels=settled.levels[parents]))
@@ -129,7 +129,7 @@ class _MovingCells:
             return mesh  # A switch is still on its way.
         if errors.defect.max() > _ROUGH:
             return None
-        settled = self._if_new(schedule.settled(solution, self._switched, pulses=True))
+        settled = self._if_new(schedule.settled(solution, self._switched))
         if settled and progress.is_early:
             return settled
         least = _PLAINLY * max(progress.tolerance, errors.loss.sum())

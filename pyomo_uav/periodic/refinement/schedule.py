@@ -16,8 +16,6 @@ _COLLAPSED = 1e-3
 # A free arc shorter than this share of the period is tried as a plain switch or pulse.
 _BRIEF = 0.02
 _GUESS_SAMPLES = 32
-# A pulse that is tried at the end of a free arc first takes this share of a cell.
-_PULSE = 0.3
 # Stretches of the wrong sign that are nearer than this share of the period are one.
 _GAP = 0.03
 
@@ -114,31 +112,16 @@ def vanished_cells(mesh: Mesh, before: Mesh) -> Array:
     return ((lengths < _VANISHED) | collapsed)[mesh.arc_of_cell] | (kept_share < _COLLAPSED)
 
 
-def settled(candidate: Candidate, switched: Array, pulses: bool) -> Mesh:
-    """The mesh with each free cell whose control sits at a bound given that level.
-
-    With ``pulses``, a free arc that only ends on a bound gets a pulse there too.
-    """
-    problem = candidate.problem
-    mesh = candidate.mesh
-    controls = candidate.problem.equations.control_slice
+def settled(candidate: Candidate, switched: Array) -> Mesh:
+    """The mesh with each free cell whose control sits at a bound given that level."""
+    problem, mesh = candidate.problem, candidate.mesh
     assert mesh is not None
-    near = SATURATED * candidate.scales.columns[controls]
-    values = candidate.path.values[..., controls]
-    levels = np.repeat(mesh.levels[:, None], 3, axis=1)
-    before, after = np.roll(mesh.levels, 1, axis=0), np.roll(mesh.levels, -1, axis=0)
-    for level, bound in ((LOW, problem.lower), (HIGH, problem.upper)):
-        at_bound = (
-            (np.abs(values - bound[controls]) < near) & switched & (mesh.levels == FREE)[:, None]
-        )
-        levels[np.repeat(at_bound.all(axis=1, keepdims=True), 3, axis=1)] = level
-        at_bound &= pulses
-        # A free arc that ends on the bound opposite to its neighbour's is straining for a pulse.
-        levels[:, 0][at_bound[:, 0] & (before != FREE) & (before != level)] = level
-        levels[:, 2][at_bound[:, -1] & (after != FREE) & (after != level)] = level
-    changes = (levels[:, 1:] != levels[:, :-1]).any(axis=2)
-    cut = mesh.split([np.array([_PULSE, 1 - _PULSE])[change] for change in changes])
-    return Mesh(cut.breaks, levels[np.column_stack([np.ones(len(changes), dtype=bool), changes])])
+    controls, levels = problem.equations.control_slice, mesh.levels.copy()
+    for level, bounds in ((LOW, problem.lower), (HIGH, problem.upper)):
+        gaps = np.abs(candidate.path.values[..., controls] - bounds[controls]).max(axis=1)
+        is_at_it = gaps < SATURATED * candidate.scales.columns[controls]
+        levels[is_at_it & switched & (mesh.levels == FREE)] = level
+    return Mesh(mesh.breaks, levels)
 
 
 def without_brief_free_arcs(candidate: Candidate, switched: Array) -> Mesh:
