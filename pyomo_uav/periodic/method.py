@@ -144,7 +144,9 @@ class Method:
     def _made_exact(self, meshes: list[Candidate]) -> Answer:
         """Double the nodes for as long as the solution is smooth and its spectrum falls fast."""
         earlier, tolerance = np.inf, self.request.tolerance
-        while meshes[-1].is_steady or not _touches_a_limit(meshes[-1]):
+        # At rest on a bound, a brief time in which leaving it pays can fall between the nodes.
+        may_rest = meshes[-1].problem.equations.autonomous
+        while (may_rest and meshes[-1].is_steady) or not _touches_a_limit(meshes[-1]):
             cycle, tail = meshes[-1], _tail(meshes[-1])
             # The objective is stationary, so its error is of the order of the path's, squared.
             if tail**2 < tolerance / 100:

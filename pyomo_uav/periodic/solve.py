@@ -1,6 +1,7 @@
 """solve_periodic: the whole method on any periodic pyomo.dae model."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,7 +22,12 @@ from pyomo_uav.periodic.solution import PeriodicSolution
 from pyomo_uav.periodic.starts import solve_steady, without_a_guess
 from pyomo_uav.periodic.workspace import WORKSPACE
 from pyomo_uav.solvers import Solver
-from pyomo_uav.support.budget import ending_within, require_time_left, seconds_left
+from pyomo_uav.support.budget import (
+    ending_within,
+    require_time_left,
+    seconds_left,
+    spending_at_most,
+)
 from pyomo_uav.support.thread_lock import in_turn
 
 TOLERANCE = 1e-7
@@ -29,8 +35,11 @@ TOLERANCE = 1e-7
 _TIGHTEST, _LOOSEST = 1e-10, 1e-2
 # The share by which the flown objective may differ from the claim, whatever its terms' size.
 _CANCELLED = 0.02
+_ROUNDING = 1e-9
 # A search makes many solves, so each gets the budget of a smaller NLP.
-_IN_A_SEARCH = 3500
+_IN_A_SEARCH = 4000
+# All the starts together get this many of one mesh loop's budgets.
+_BUDGETS = 4
 _CORNERS = ("abs", "max", "min", "if")
 _OUT_OF_TIME = "The time limit ran out. This is the best cycle that had passed its check by then."
 _SAMPLED = (
@@ -78,7 +87,11 @@ def solve_periodic(
         settings = Request(chosen, tolerance, _IN_A_SEARCH)
 
     def request(problem: Problem, guess: Any = guess) -> PeriodicSolution:
-        return _solved(problem, guess, Method(settings, meshes, is_a_search))
+        cells = max(len(problem.breakpoints), meshes.nodes)
+        with spending_at_most(
+            math.inf if is_a_search else _BUDGETS * settings.budget(problem, cells)
+        ):
+            return _solved(problem, guess, Method(settings, meshes, is_a_search))
 
     if is_a_search:  # It has read its model, and has more attempts to make.
         return request(model)
@@ -113,7 +126,7 @@ def _solved(problem: Problem, guess: Any, method: Method) -> PeriodicSolution:
         else:
             raise InputError("guess must be an earlier solution, or a dict by variable name.")
     except NotSolved as failure:
-        raise failure.with_advice(_advice(problem)) from None
+        raise failure.with_advice(_advice(problem, failure)) from None
     if not (method.is_in_a_search or problem.reading.is_promised_autonomous):
         answer = method.confirmed(answer)
     solution = PeriodicSolution(*answer, method.request.solver, test)
@@ -124,7 +137,7 @@ def _solved(problem: Problem, guess: Any, method: Method) -> PeriodicSolution:
     return solution
 
 
-def _advice(problem: Problem) -> str:
+def _advice(problem: Problem, failure: NotSolved) -> str:
     """The likeliest cause first. A state that only accumulates can seldom return to its start."""
     equations = problem.equations
     if any(kind in _CORNERS for kind, *_ in equations.template.along.shape):
@@ -132,6 +145,11 @@ def _advice(problem: Problem) -> str:
             "An equation has abs, max, min or Expr_if of a variable, and the solver cannot settle "
             "on such a corner. Split a flow into two that are each at least zero, or round the "
             f"corner off. If that is not the cause: {_ADVICE}"
+        )
+    if "budget of work" in failure.cause:
+        return (
+            "Loosen the tolerance. A very fast state needs short cells after each jump: put its "
+            "steady value in its place."
         )
     unbounded = (
         name for name in equations.accumulators if np.isinf(problem.reading.bounds[name]).any()
@@ -147,10 +165,15 @@ def _advice(problem: Problem) -> str:
 def _require_a_meaningful_objective(solution: PeriodicSolution) -> None:
     """The check is relative to the objective's terms, which may cancel down to their own error."""
     claimed, flown = solution.objective, solution.check.objective
-    if abs(flown - claimed) > max(_CANCELLED * abs(claimed), 1e-9):
+    if abs(flown - claimed) > max(_CANCELLED * abs(claimed), _ROUNDING):
         raise SolveError(
             f"No verified cycle: the objective is {claimed:.6g}, and {flown:.6g} when flown, since "
             "its terms nearly cancel. Fix the level of any state that nothing holds in place."
+        )
+    if _ROUNDING < abs(claimed) < _ROUNDING * (scale := solution.candidate.scales.objective):
+        solution.notes += (
+            f"The objective's scale is taken to be {scale:.1e}, so the tolerance says nothing of "
+            "so small a value. Give each variable a scaling_factor, or an initial value.",
         )
 
 

@@ -40,6 +40,10 @@ _AS_ROWS = {
     "'z' is broken": "a limit on the height is broken",
     "'z[0]'": "'altitude'",
 }
+_STARTS_IN_A_GLIDE = (
+    "This cycle passes its altitude in the glide, and not where its burn starts, so some of its "
+    "saving may come from the air at other heights. Give altitude_min and altitude_max to fix them."
+)
 _ADVICE = (
     "Loosen the limit that is named, or narrow the period window; a looser tolerance or another "
     "solver may also get through."
@@ -171,7 +175,10 @@ def _started_at_a_burn(solves: Solves, window: Window, best: PeriodicSolution) -
     laps = Window(min(window.shortest, best.period), window.longest)
     same = Window(laps.clip(best.period / _SAME_PERIOD), laps.clip(best.period * _SAME_PERIOD))
     turned = solves.solve(same, cycle.with_level("throttle", gliding, LOW))
-    return turned if turned and solves.saves(turned) else best
+    best = turned if turned and solves.saves(turned) else best
+    if modes(best.candidate, solves.level)[0] == GLIDE and solves.case.density is None:
+        solves.notes += (_STARTS_IN_A_GLIDE,) * (not solves.case.is_between_heights)
+    return best
 
 
 def _as_shortest_cycle(solves: Solves, best: PeriodicSolution) -> PeriodicSolution:

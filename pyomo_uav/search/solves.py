@@ -161,7 +161,9 @@ class Solves:
         switches = [0.0, tooth.burn / tooth.period, 1.0]
         longest = min(self.level.phugoid_period / tooth.period, 1 / 3)
         levels = {"burning": (HIGH, LOW)} if self.on_off else {"throttle": (FREE, LOW)}
-        return periodic.from_arcs(self.problem, values, switches, longest, levels)
+        start = periodic.from_arcs(self.problem, values, switches, longest, levels)
+        # A free throttle could idle at first, and so move the burn away from the case's altitude.
+        return start if self.on_off else start.with_level("throttle", np.array([0]), HIGH)
 
     def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
         problem = self.problem.with_bounds("period", *window)

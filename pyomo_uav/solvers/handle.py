@@ -16,7 +16,7 @@ from pyomo_uav.support.arrays import Array
 from pyomo_uav.support.budget import seconds_left, spend, work_left
 
 # What a solve takes, where the solver does not say, and what setting one up is worth.
-_USUAL_ITERATIONS, _SETTING_UP = 25, 5
+_USUAL_ITERATIONS, _SETTING_UP = 25, 10
 
 
 class Ending(NamedTuple):

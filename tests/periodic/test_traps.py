@@ -291,3 +291,23 @@ def test_a_jump_across_a_curved_limit_is_placed_with_or_without_a_penalty(patien
     solution = solve_periodic(m)
     assert solution.objective == pytest.approx(best, rel=max(1e-7, 3 * solution.error_estimate))
     assert solution.error_estimate < 1e-6
+
+
+def test_a_burst_that_pays_between_the_fourier_nodes_is_found():
+    """With a state that costs nothing, the control is on just where its price is below zero."""
+    price = lambda t, lib=math: 1 + 1.002 * lib.cos(t - 0.09)  # noqa: E731
+    m = over(0, 2 * math.pi, state=(None, None), control=(0, 1))
+    finished(m, lambda m, t: m.u[t] - m.x[t], lambda m, t: price(t, pyo) * m.u[t])
+    half = math.acos(1 / 1.002)
+    best = 2 * half - 2 * 1.002 * math.sin(half)
+    assert solve_periodic(m).objective == pytest.approx(best, rel=1e-3)
+
+
+def test_an_objective_far_below_its_scale_gets_a_note():
+    m = over(0, 1, state=(None, None), control=(-1, 1))
+    finished(
+        m,
+        lambda m, t: 1e-12 * m.u[t] - m.x[t],
+        lambda m, t: (1e12 * m.x[t] - pyo.sin(2 * math.pi * t)) ** 2,
+    )
+    assert any("scaling_factor" in note for note in solve_periodic(m).notes)

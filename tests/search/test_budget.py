@@ -3,7 +3,7 @@
 import hard_cases
 import pytest
 
-from pyomo_uav import read_case, solve
+from pyomo_uav import Case, read_case, solve
 from pyomo_uav.solvers import handle
 
 
@@ -41,3 +41,27 @@ def test_a_climb_to_thinner_air_does_not_lead_the_search_on(work):
     cycle = solve(read_case("patrol_turboprop", glide="idle"), tolerance=1e-5)
     assert 0.0012 < cycle.saving < 0.003 and cycle.period < 150
     assert sum(work) < 3e6
+
+
+def trainer(**rows):
+    """A jet that gains by denser air, which a glide before its burn would take it down to."""
+    return Case(
+        mass=4500, wing_area=18.8, span=9.46, cd0=0.022, oswald=0.8, cl0=0.25, cl_alpha=5.0,
+        alpha_max=0.2094, thrust_max=16900, tsfc=1.7e-5, **rows,
+    )  # fmt: skip
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"altitude": 3000, "altitude_band": 200, "load_factor_min": 0.5, "load_factor_max": 2},
+        {"altitude": 1000, "period_min": 250, "period_max": 250, "thrust_lapse": 0.8},
+        {"altitude": 1000, "period_min": 500, "period_max": 500, "thrust_lapse": 0.8},
+    ],
+)
+def test_no_arc_is_added_that_only_moves_the_burn_from_its_altitude(rows, work):
+    cycle = solve(trainer(**rows))
+    assert list(cycle.schedule["engine"]) == ["burn", "glide"]
+    assert sum(work) < 1e6
+    assert solve(cycle.case, tolerance=1e-4).saving == pytest.approx(cycle.saving, abs=2e-4)

@@ -119,11 +119,23 @@ class MinimumPrinciple:
         """Where the switching function contradicts a level, and what mending that would gain."""
         equations, widths = self._solution.problem.equations, self._solution.path.widths
         is_judged = (~self.is_free & ~self.is_clouded & ~self._is_riding)[:, None]
-        pull = np.where((self._levels == LOW)[:, None], -self._slope, self._slope) * is_judged
+        signs = np.where(self._levels == LOW, -1, 1)[:, None] * is_judged
+        pull = np.minimum(signs * self._slope, signs * (self._slope - self._offset_at_the_start()))
         if equations.template.on_off is not None:
             pull[..., equations.controls.index(equations.template.on_off)] = 0
-        wrong = pull > _SIGN_NOISE * self._steepest
+        noise = _SIGN_NOISE * self._steepest
+        if not self.touches_a_limit:  # The duals are then smooth, and the largest pull is real.
+            noise = np.minimum(noise, pull.max(axis=(0, 1)).clip(0) / 10)
+        wrong = pull > noise
         return wrong, float(widths @ ((pull * wrong).sum(axis=2) @ GRID.weights))
+
+    def _offset_at_the_start(self) -> Array:
+        """Where a cycle starts at a switch by definition, the slope need not be zero there.
+
+        A state's first value may be fixed. An arc added there would only move where that holds.
+        """
+        starts_at_it = (self._levels[0] != self._levels[-1]) & self._solution.problem.clock_is_free
+        return np.asarray(starts_at_it * (self._slope[0, 0] + self._slope[-1, -1]) / 2)
 
     def _coupled_gains(self, reach: list[Array]) -> Array:
         """Where linear limits couple the controls, H can judge them together."""

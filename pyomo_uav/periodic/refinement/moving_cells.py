@@ -1,7 +1,6 @@
 """Cells that move with the switch times, on arcs that are revised as the solutions ask."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
@@ -71,7 +70,7 @@ class _MovingCells:
     def __init__(self, switched: Array, request: Request) -> None:
         self._switched, self._request = switched, request
         self._tried: set[frozenset[Any]] = set()
-        self._has_settled, self._wrong = False, 0.0
+        self._has_settled = False
 
     def solve(self, start: Start, progress: Progress) -> tuple[Start, Round]:
         is_first, given = not self._tried, start.guess
@@ -89,10 +88,8 @@ class _MovingCells:
     def with_missing_arcs(self, solution: Candidate, errors: Errors, least: float) -> Mesh | None:
         """If they would gain more than ``least``, and have not been tried."""
         assert solution.mesh is not None
-        # A wrong sign that the last new arcs left as it was is the duals' noise.
-        if errors.wrong_loss <= least or math.isclose(errors.wrong_loss, self._wrong, rel_tol=0.2):
+        if errors.wrong_loss <= least:
             return None
-        self._wrong = errors.wrong_loss
         return self._if_new(schedule.with_missing_arcs(solution.mesh, errors))
 
     def simpler(self, solution: Candidate) -> Mesh | None:
