@@ -85,7 +85,6 @@ def test_the_error_meets_the_tolerance(aerosonde, tolerance):
     ("name", "changes", "reference"),
     [
         ("aerosonde", {"thrust_max": 10}, 0.0852603),
-        ("aerosonde", {"thrust_max": 1400}, 0.0767444),
         ("gtm_t2", {}, 0.00119039),
     ],
 )
@@ -94,6 +93,16 @@ def test_other_reference_cycles(name, changes, reference):
     assert cycle.fuel_rate == pytest.approx(reference, rel=1e-5)
     assert reflight.closure(cycle.case, cycle.trajectory) < 1e-4
     assert any("upper edge" in note for note in cycle.notes) == (name == "gtm_t2")
+
+
+def test_with_ten_weights_of_thrust_a_throttled_burn_beats_the_best_full_one(aerosonde):
+    """The best cycle of one full burn and one glide uses 0.0767444 kg/s."""
+    cycle = solve(aerosonde.replace(thrust_max=1400))
+    rows = cycle.trajectory
+    impulse = trapezoid(rows["thrust_N"], rows["time_s"])
+    assert cycle.case.tsfc * impulse / cycle.period == pytest.approx(cycle.fuel_rate, rel=1e-5)
+    assert reflight.closure(cycle.case, rows) < 1e-4
+    assert 0.5e-4 < 1 - cycle.fuel_rate / 0.0767444 < 2e-4
 
 
 @pytest.mark.slow
