@@ -162,8 +162,10 @@ class Solves:
         longest = min(self.level.phugoid_period / tooth.period, 1 / 3)
         levels = {"burning": (HIGH, LOW)} if self.on_off else {"throttle": (FREE, LOW)}
         start = periodic.from_arcs(self.problem, values, switches, longest, levels)
-        # A free throttle could idle at first, and so move the burn away from the case's altitude.
-        return start if self.on_off else start.with_level("throttle", np.array([0]), HIGH)
+        if self.on_off or self.case.band is not None or self.case.density is not None:
+            return start
+        # With no band, a free throttle would idle at first, to burn far below the case's altitude.
+        return start.with_level("throttle", np.array([0]), HIGH)
 
     def survey(self, window: Window, guess: Any, nodes: int = _SURVEY_NODES) -> Candidate | None:
         problem = self.problem.with_bounds("period", *window)

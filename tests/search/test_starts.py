@@ -81,3 +81,9 @@ def test_a_long_cycle_nears_the_steady_limit(aerosonde):
         for period in (450, 900, 1800)
     ]
     assert (rates[0] - rates[1]) / (rates[1] - rates[2]) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_burn_that_throttles_along_a_limit_is_not_lost_to_a_full_one():
+    """From a start at full thrust, the best that is found saves 23.30%."""
+    assert solve(fleet.limited_aircraft(36), tolerance=1e-4).saving > 0.237
