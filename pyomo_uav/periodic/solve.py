@@ -39,7 +39,7 @@ _ROUNDING = 1e-9
 # A search makes many solves, so each gets the budget of a smaller NLP.
 _IN_A_SEARCH = 4000
 # All the starts together get this many of one mesh loop's budgets.
-_BUDGETS = 4
+_BUDGETS = 5
 _CORNERS = ("abs", "max", "min", "if")
 _OUT_OF_TIME = "The time limit ran out. This is the best cycle that had passed its check by then."
 _SAMPLED = (

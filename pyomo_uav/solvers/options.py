@@ -51,7 +51,8 @@ FROM_A_GUESS = {**_ALWAYS, "mu_init": 1e-3}
 
 
 # The same mesh has been solved for nearly this problem, so the barrier starts where it ended.
-FROM_A_SOLUTION = {"mu_init": IPOPT_TOLERANCE / 10, "mu_strategy": "monotone"}
+# If that does not converge soon, the problem was not so near, and a larger barrier does better.
+FROM_A_SOLUTION = {"mu_init": IPOPT_TOLERANCE / 10, "mu_strategy": "monotone", "max_iter": 40}
 
 
 def from_nearby(distance: float = 1e-4) -> dict[str, Any]:
@@ -65,10 +66,8 @@ def from_nearby(distance: float = 1e-4) -> dict[str, Any]:
 
 
 def with_multipliers(options: dict[str, Any]) -> dict[str, Any]:
-    """It gives up sooner, since the same start without them is tried next."""
     pushes = {f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")}
-    iterations = 40 if options["mu_init"] < IPOPT_TOLERANCE else 100
-    return options | pushes | {"warm_start_init_point": "yes", "max_iter": iterations}
+    return options | pushes | {"warm_start_init_point": "yes"}
 
 
 def accuracy_for(tolerance: float) -> float:

@@ -18,6 +18,8 @@ from pyomo_uav.solvers import Solver, accuracy_for
 SPURIOUS = 0.3
 # What one solve takes, with the building of its NLP. The budget is this for each digit asked for.
 _ITERATIONS = 40
+#: For the sake of its check, a cycle may take this many budgets in all.
+OVERDRAFT = 3
 # Below this, a defect is the solver's own residual.
 _FINEST = 1e-12
 
@@ -32,7 +34,7 @@ class Request:
     progress: Callable[[str, float], None] = lambda doing, done: None
 
     def budget(self, problem: Problem, cells: int) -> float:
-        """The work that may go to the objective. As much again may go to passing the check."""
+        """The work that may go to the objective. Passing the check may take more."""
         size = max(cells * size_of_a_cell(problem), self.least_size)
         return size * _ITERATIONS * -math.log10(self.tolerance)
 
@@ -111,15 +113,15 @@ class Progress:
 
     def can_go_on(self, cells: int) -> bool:
         """For the sake of the check alone."""
-        doubled = replace(self, budget=2 * self.budget)
-        return doubled.can_afford(cells) and self.path_tolerance >= _FINEST
+        overdrawn = replace(self, budget=OVERDRAFT * self.budget)
+        return overdrawn.can_afford(cells) and self.path_tolerance >= _FINEST
 
 
 def decide(latest: Round, progress: Progress) -> tuple[Step, Progress]:
     errors, cost, tolerance = latest.errors, latest.solution.cost, progress.tolerance
     if errors.can_move and errors.defect.max() > SPURIOUS and progress.is_early:
         return Step.REJECT, progress
-    is_within_limits = 2 * errors.excess.max() <= progress.path_tolerance
+    is_within_limits = errors.excess.max() <= progress.path_tolerance
     if is_within_limits and errors.is_feasible(CHECK_FACTOR * progress.path_tolerance):
         progress = replace(progress, fallback=latest)
     if latest.revised is not None:

@@ -11,6 +11,7 @@ from pyomo_uav.periodic.check import Checked
 from pyomo_uav.periodic.collocation import NotSolved
 from pyomo_uav.periodic.problem import Candidate, Mesh
 from pyomo_uav.periodic.refinement.decision import (
+    OVERDRAFT,
     SPURIOUS,
     Progress,
     Request,
@@ -95,7 +96,7 @@ class Loop:
         self._request.progress(
             f"Solving on {len(start.mesh.widths)} cells", np.clip(done, 0.1, 0.95)
         )
-        with spending_at_most(2 * progress.budget - progress.work):
+        with spending_at_most(OVERDRAFT * progress.budget - progress.work):
             before = work_left()
             try:
                 start, latest = self._cells.solve(start, progress)

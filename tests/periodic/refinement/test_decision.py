@@ -61,7 +61,7 @@ def test_a_spent_budget_ends_the_chase_but_never_excuses_a_broken_limit():
     spent = replace(FRESH, work=1.1 * FRESH.budget)
     assert decide(solved(loss=1e-4), spent)[0] is Step.CHECK
     assert decide(solved(loss=1e-4, excess=1e-5), spent)[0] is Step.REFINE
-    assert spent.can_go_on(100) and not spent.can_go_on(1000)
+    assert spent.can_go_on(100) and not spent.can_go_on(1500)
 
 
 def test_failed_checks_tighten_the_mesh_until_nothing_is_left_to_tighten():
