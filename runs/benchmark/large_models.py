@@ -6,7 +6,6 @@ series of meshes whose objective is as near the true one as we are asked to be.
 
 import math
 import time
-from statistics import median
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +14,8 @@ from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 import pyomo_uav
 import pyomo_uav.plugins
 
-ROUNDS = 3
+# A shared machine's speed wanders, so the two sides take turns, and the best of each counts.
+ROUNDS = 4
 RADAU_WEIGHTS = (16 - math.sqrt(6)) / 36, (16 + math.sqrt(6)) / 36, 1 / 9
 
 
@@ -95,21 +95,19 @@ def radau(build, elements, guess):
 
 
 def timed(job, *arguments):
-    seconds = []
-    for _ in range(ROUNDS):
-        pyomo_uav.periodic.WORKSPACE.__init__()  # Each solve is a first one.
-        start = time.perf_counter()
-        found = job(*arguments)
-        seconds.append(time.perf_counter() - start)
-    return found, median(seconds)
+    pyomo_uav.periodic.WORKSPACE.__init__()  # Each solve is a first one.
+    start = time.perf_counter()
+    job(*arguments)
+    return time.perf_counter() - start
 
 
 def against_radau(build, elements, tolerance):
     true = ours(build, 1e-8).objective
-    solution, seconds = timed(ours, build, tolerance)
+    solution = ours(build, tolerance)
     while abs(radau(build, elements, solution) / true - 1) > tolerance:
         elements *= 2
-    peer = timed(radau, build, elements, solution)[1]
+    jobs = (ours, build, tolerance), (radau, build, elements, solution)
+    seconds, peer = np.min([[timed(*job) for job in jobs] for _ in range(ROUNDS)], axis=0)
     times = f"{seconds:.2f} | {peer:.2f} | {seconds / peer:.1f}"
     errors = f"our error {abs(solution.objective / true - 1):.0e}, {elements} elements"
     print(f"| {build.__name__}, to {tolerance:g} | {times} | {errors} |")
@@ -121,5 +119,5 @@ if __name__ == "__main__":
         against_radau(district_heating, 50, tolerance)
         against_radau(heated_wall, 4, tolerance)
     for steps in (24, 48, 120, 240):
-        seconds = timed(ours, lambda steps=steps: district_heating(steps), 1e-7)[1]
+        seconds = timed(ours, lambda steps=steps: district_heating(steps), 1e-7)
         print(f"| {steps} breakpoints | {seconds:.2f} |")

@@ -11,8 +11,11 @@ from pathlib import Path
 from statistics import median
 
 import hard_cases
+import numpy as np
 from processes import HERE, ours, run
 
+# A shared machine's speed wanders, so the two sides take turns, and each case's best time counts.
+ROUNDS = 2
 TOLERANCES = (1e-4, 1e-7)
 SWEEPS = {
     "0 cd0": "electric",
@@ -46,11 +49,14 @@ def largest_lead(name, solved, peer):
 
 
 def fleet_rows(name):
-    peer = peer_on(name)
-    unit = median(peer["seconds"])
-    for tolerance in TOLERANCES:
-        solved = ours("in_a_band", name, tolerance)
-        middle, longest = median(solved["seconds"]) / unit, max(solved["seconds"]) / unit
+    rounds = [
+        [peer_on(name), *[ours("in_a_band", name, tolerance) for tolerance in TOLERANCES]]
+        for _ in range(ROUNDS)
+    ]
+    best = np.min([[side["seconds"] for side in turn] for turn in rounds], axis=0)
+    (peer, *_, solved), unit = rounds[0], median(best[0])
+    for tolerance, seconds in zip(TOLERANCES, best[1:], strict=True):
+        middle, longest = median(seconds) / unit, max(seconds) / unit
         print(f"| {name}, to {tolerance:g}: median, longest | {middle:.2f}, {longest:.1f} |")
     print(f"| YAPSS's median, and its largest lead | {unit:.2f} s, ", end="")
     print(f"{largest_lead(name, solved, peer):.3f} points |")
@@ -68,7 +74,8 @@ def sweep_rows():
 def command_rows(unit):
     with tempfile.TemporaryDirectory() as folder:
         for label, arguments in hard_cases.commands(Path(folder)).items():
-            ran = run(sys.executable, "-m", "pyomo_uav", *arguments, "--json")
+            command = sys.executable, "-m", "pyomo_uav", *arguments, "--json"
+            ran = min((run(*command) for _ in range(ROUNDS)), key=lambda ran: ran["process"])
             print(f"| {label} | {ran['process'] / unit:.0f}, {ran['megabytes']:.0f} MB |")
 
 
