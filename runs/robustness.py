@@ -32,7 +32,9 @@ def propellers(seed):
 
 
 def autopilots(_, seeds=itertools.count()):  # noqa: B008
-    plans = (pyomo_uav.autopilot(fleet.propeller_aircraft(seed)) for seed in seeds)
+    # The optimum has the whole band, so the sawtooth gets it too.
+    cases = (fleet.propeller_aircraft(seed).replace(altitude_margin=0) for seed in seeds)
+    plans = map(pyomo_uav.autopilot, cases)
     plan = next(plan for plan in plans if plan.optimal_saving > 0)
     return plan.low is not None and plan.optimal_saving - plan.saving < 0.025, plan.saving
 
