@@ -5,8 +5,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from pyomo_uav.periodic.check import Checked
 from pyomo_uav.periodic.collocation import NotSolved
 from pyomo_uav.periodic.problem import Candidate, Mesh
@@ -20,6 +18,7 @@ from pyomo_uav.periodic.refinement.decision import (
     decide,
 )
 from pyomo_uav.periodic.refinement.estimates import Errors
+from pyomo_uav.solvers import accuracy_for
 from pyomo_uav.support.budget import spending_at_most, work_left
 
 _log = logging.getLogger(__name__)
@@ -89,13 +88,9 @@ class Loop:
         raise failure
 
     def _solve(self, start: Start) -> tuple[Start, Round]:
-        progress = self.progress
-        done = math.log(np.clip(start.distance, progress.tolerance, 1)) / math.log(
-            progress.tolerance
-        )
-        self._request.progress(
-            f"Solving on {len(start.mesh.widths)} cells", np.clip(done, 0.1, 0.95)
-        )
+        progress, cells = self.progress, len(start.mesh.widths)
+        done = math.log(max(start.distance, progress.tolerance), progress.tolerance)
+        self._request.progress(f"Solving on {cells} cells", min(max(done, 0.1), 0.95))
         with spending_at_most(OVERDRAFT * progress.budget - progress.work):
             before = work_left()
             try:
@@ -122,8 +117,11 @@ class Loop:
     def _checked(self, kept: Round) -> tuple[Checked, Errors]:
         (solution, errors, _), tolerance = kept, self.progress.tolerance
         loss = float(errors.loss.sum())
-        if self.progress.has_stalled(errors):
-            loss = min(loss, tolerance)  # The estimate sees only the duals' noise.
+        # If cuts have stopped gaining, the estimate is the duals' noise. Unless none were made.
+        if self.progress.has_stalled(errors) and self.progress.can_afford(len(errors.loss)):
+            loss = min(loss, tolerance)
+        if solution.accuracy > accuracy_for(tolerance):
+            loss += solution.accuracy
         checked = self._cells.check(solution, loss)
         if loss > tolerance:
             note = f"The cycle flies as stated, but a better one may exist within {loss:.0e} of it."
