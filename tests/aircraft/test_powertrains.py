@@ -109,13 +109,14 @@ def test_a_lagging_motor_that_stops_passes_its_check_at_a_loose_tolerance():
     assert check_table(cycle.case, cycle.columns, cycle.consumption).passed
 
 
+@pytest.mark.slow
 def test_a_deck_holds_the_flight_within_its_heights_and_speeds(tmp_path):
     path = tmp_path / "deck.csv"
     path.write_text(deck_text(TARGET_DRONE.powerplant, (25, 30, 34), (550, 640)))
     case = TARGET_DRONE.replace(
         engine_deck=read_case("patrol_turboprop", engine_deck=path).engine_deck, density=None
     )
-    cycle = solve(case, tolerance=1e-4)
+    cycle = solve(case, tolerance=1e-5)  # The check then holds the heights to a centimetre.
     assert cycle.summary()["speed_range_m_s"] == pytest.approx([25, 34], abs=0.01)
     assert cycle.summary()["height_range_m"][1] <= 640.01
     assert "speed_max of the engine deck" in list(cycle.limits["limit"])
