@@ -176,8 +176,9 @@ def _started_at_a_burn(solves: Solves, window: Window, best: PeriodicSolution) -
     same = Window(laps.clip(best.period / _SAME_PERIOD), laps.clip(best.period * _SAME_PERIOD))
     turned = solves.solve(same, cycle.with_level("throttle", gliding, LOW))
     best = turned if turned and solves.saves(turned) else best
-    if modes(best.candidate, solves.level)[0] == GLIDE and solves.case.density is None:
-        solves.notes += (_STARTS_IN_A_GLIDE,) * (not solves.case.is_between_heights)
+    altitude_sets_the_air = solves.case.density is None and not solves.case.is_between_heights
+    if altitude_sets_the_air and modes(best.candidate, solves.level)[0] == GLIDE:
+        solves.notes += (_STARTS_IN_A_GLIDE,)
     return best
 
 

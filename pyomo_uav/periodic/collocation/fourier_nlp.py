@@ -168,19 +168,14 @@ def solve_on_nodes(guess: Candidate, count: int, solver: Solver) -> Candidate:
     options = (FROM_A_GUESS if guess.samples is None else from_nearby()) | _DENSE_BLOCKS
     warm = guess.multipliers if guess.nodes == count else None
     try:
-        return _rescaled(nlp.read(guess, nlp.solve(solver, options, warm, is_near=True)))
+        return nlp.read(guess, nlp.solve(solver, options, warm, is_near=True)).rescaled()
     except NotSolved:
         # In scales that are wrong by orders of magnitude, rounding alone defeats the tolerance.
         if guess.samples is None and np.abs(nlp.iterate).max() < _DIVERGED:
-            last = _rescaled(nlp.read(guess, nlp.iterate))
+            last = nlp.read(guess, nlp.iterate).rescaled()
             if np.isfinite(last.path.values).all() and last.scales.differ_from(guess.scales):
                 return solve_on_nodes(last, count, solver)
         raise
-
-
-def _rescaled(solution: Candidate) -> Candidate:
-    scales = solution.problem.scales_of(solution.path, solution.scalars, solution.scales)
-    return dataclasses.replace(solution, scales=scales)
 
 
 def refine(guess: Candidate, refinement: Refinement, solver: Solver) -> list[Candidate]:

@@ -156,6 +156,11 @@ class Candidate:
         levels[cells, self.problem.equations.controls.index(control)] = level
         return replace(self, mesh=Mesh(self.mesh.breaks, levels), multipliers=None, slack_loss=None)
 
+    def rescaled(self, kept: Sequence[int] = ()) -> Candidate:
+        """With the scales of its own path, except for the columns in ``kept``."""
+        scales = self.problem.scales_of(self.path, self.scalars, self.scales, kept)
+        return replace(self, scales=scales)
+
     def resampled(self, breaks: Array, count: int, shift: float = 0.0) -> Path:
         equations, values = self.problem.equations, self.path.values
         drifts = [n in equations.template.drift for n in (*equations.columns, *equations.passive)]

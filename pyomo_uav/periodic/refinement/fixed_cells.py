@@ -165,20 +165,20 @@ class _FixedCells:
             solution = self._solved(larger, mesh)
         unused: list[int] = []
         for _ in range(_RESCALINGS):
-            if not (scaled := _rescaled(solution, unused)).scales.differ_from(solution.scales):
+            if not (scaled := solution.rescaled(unused)).scales.differ_from(solution.scales):
                 break
             noise = scaled.scales.columns < _SHRUNK * solution.scales.columns
             try:
                 again = self._solved(scaled, mesh)
                 # What the barrier leaves of an unused battery changes with its scale, and is free.
-                growth = _rescaled(again, unused).scales.columns / scaled.scales.columns
+                growth = again.rescaled(unused).scales.columns / scaled.scales.columns
                 noise &= (np.abs(growth - 1) > _UNSTEADY) & (abs(again.cost - scaled.cost) < _FREE)
             except NotSolved:
                 if not noise.any():
                     raise
             unused += np.flatnonzero(noise).tolist()
             solution = solution if noise.any() else again
-        return _rescaled(solution, unused)
+        return solution.rescaled(unused)
 
     def _solved(self, guess: Candidate, mesh: Mesh, distance: float | None = None) -> Candidate:
         """``distance`` is about how far each cell's share of the objective is from the answer's."""
@@ -217,8 +217,3 @@ class _FixedCells:
                 raise
             is_new, self._relaxed = not self._relaxed, _RELAXED
             return self._solved(guess, mesh, distance if is_new else None)
-
-
-def _rescaled(solution: Candidate, kept: list[int]) -> Candidate:
-    scales = solution.problem.scales_of(solution.path, solution.scalars, solution.scales, kept)
-    return dataclasses.replace(solution, scales=scales)
